@@ -1,0 +1,1 @@
+"""Small studies on jgeo's public API. `python -m experiments` lists them."""

@@ -1,0 +1,43 @@
+"""What a built-in forward operator tells the rest of jgeo about itself."""
+
+import abc
+
+import equinox as eqx
+from jaxtyping import Array, Float
+
+from jgeo.mesh import Mesh
+
+
+class Operator(eqx.Module):
+    """A pure function from a model on `mesh` to data, with the facts that defaults and figures need.
+
+    Any callable can stand in a `Problem`; an `Operator` only spares the user some arguments.
+
+    Attributes:
+        mesh: where the model lives.
+        kind: the data's name: "gravity", "gzz", "magnetic", "traveltime", ...
+        data_unit, model_unit: labels, such as "mGal" and "g/cm³".
+        method: how the product is computed, such as "fft" or "dense".
+        linear: whether the data are linear in the model.
+        decay: β of the default depth weighting z^(-β/2); 0 for none.
+        positions: where each datum is taken, relative to `mesh.origin`. For a traveltime, the shot's
+            coordinates and then the receiver's.
+    """
+
+    mesh: eqx.AbstractVar[Mesh]
+    kind: eqx.AbstractVar[str]
+    data_unit: eqx.AbstractVar[str]
+    model_unit: eqx.AbstractVar[str]
+    method: eqx.AbstractVar[str]
+    linear: eqx.AbstractVar[bool]
+    decay: eqx.AbstractVar[float]
+    positions: eqx.AbstractVar[Float[Array, "n columns"]]
+
+    @property
+    def model_shape(self) -> tuple[int, ...]:
+        """The mesh's shape, after a leading axis of components if the unknown is a vector."""
+        return self.mesh.shape
+
+    @abc.abstractmethod
+    def __call__(self, model: Float[Array, "*shape"]) -> Float[Array, " n"]:
+        """The data that `model` predicts. Air cells are ignored, whatever they hold."""
