@@ -1,0 +1,173 @@
+"""Which column of a table plays which role, and in what unit."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from jgeo.errors import InputError
+
+_DATUM = r"(mga|amg|utm|gda|agd|wgs|nad|ed|etrs|gps|proj|local|coord|coordinate|pos|station|stn)\d*[ns]?"
+_TAG = rf"(_?{_DATUM}|_z?\d\d+[a-z]?|_dd)*"
+_PRE = rf"({_DATUM}_?)*"
+
+# For each role, patterns for the header in lower case with "_" between its words, the surest first.
+ROLES: dict[str, tuple[str, ...]] = {
+    "easting": ("eastings?", rf"{_PRE}(eastings?|east|x){_TAG}", rf"{_PRE}e{_TAG}"),
+    "northing": ("northings?", rf"{_PRE}(northings?|north|y){_TAG}", rf"{_PRE}n{_TAG}"),
+    "longitude": ("longitude", rf"{_PRE}(longitude|long?|lng){_TAG}"),
+    "latitude": ("latitude", rf"{_PRE}(latitude|lat){_TAG}"),
+    "distance": ("distance", "dist|chainage|(profile_)?(distance|position)(_along.*)?"),
+    "elevation": (
+        "elevation",
+        "z|upward|(gps|gnss|sensor|station|msl)_?(z|ht|height|alt|altitude|elev|elevation)",
+        "elev|rl|alt|altitude|(height|elevation)_(orthometric|sea_level|a?m?sl)|ortho(metric)?_(height|hgt|ht)",
+        rf"height|hgt|ht|h|{_PRE}z{_TAG}|(height|elevation)_(geometric|ell.*)|ell[a-z]*_(height|hgt|ht)",
+    ),
+    "line": ("line", "(flight|survey)?_?line_?(no|num|number|id|name)?"),
+    "tie": ("(is_)?tie",),
+    "time": ("time", "date_?time|time_?stamp|(utc|gps|gmt|f)_?time|time_?(utc|gps|gmt)|utc"),
+    "date": ("date", "(utc|gps|flight|survey)_?date|date_utc"),
+    "sigma": ("sigma|σ", "(.*_)?(sigma|std|stdev|std_dev|sd|standard_deviation|uncertainty|unc|err|error)s?"),
+    "gravity": (
+        "gravity",
+        "g_?z|(grav|gravity)_(anomaly|anom|disturbance|residual)|residual_gravity",
+        "(complete_|simple_|gravity_)?bouguer(_gravity)?(_anomaly|_anom)?|[cs]?ba",
+        "grav|g|free_?air(_anomaly)?|faa",
+    ),
+    "gzz": ("[gt]_?(zz|dd)", "(vertical_)?gravity_gradient"),
+    "magnetic": (
+        "magnetic",
+        "(total_field|total_magnetic|magnetics?|mag|tmi)_anom(aly)?|tfa|rmf|rmi|residual_(tmi|mag|magnetic)",
+        "mag_?lev(el|elled|eled)?",
+        "tmi|mag|magnetics|total_field|magnetic_field|total_magnetic_intensity",
+    ),
+    "values": ("values?|observed|obs|data|d_?obs|anomaly|readings?", "predicted"),
+}
+
+_LENGTH = {"m|met(er|re)s?": 1.0, "km|kilomet(er|re)s?": 1e3, "cm": 0.01, "ft|feet|foot": 0.3048}
+_ANGLE = {"°|dd|(decimal)?deg(rees?)?(east|north|e|n)?": 1.0}
+# For each quantity, patterns for its units and their sizes in jgeo's unit.
+UNITS: dict[str, dict[str, float]] = {
+    **dict.fromkeys(("easting", "northing", "distance", "elevation"), _LENGTH),
+    **dict.fromkeys(("longitude", "latitude"), _ANGLE),
+    "gravity": {
+        "mgals?|milligals?": 1.0,
+        "ugals?|microgals?": 1e-3,
+        "gu|ums2|micromet(er|re)s?s2": 0.1,
+        "nms2": 1e-4,
+        "gal": 1e3,
+        "ms2": 1e5,
+    },
+    "gzz": {"e|eo|e[oö]tv[oö]s": 1.0, "mgalm": 1e4, "mgalkm": 10.0, "1?s2": 1e9},
+    "magnetic": {"nt|nanoteslas?|gammas?": 1.0, "pt": 1e-3, "ut|microteslas?": 1e3, "t|tesla": 1e9},
+    "traveltime": {"s|secs?|seconds?": 1.0, "ms|msec": 1e-3, "us": 1e-6},
+}
+_UNIT_AS_LAST_WORD = re.compile(
+    r"(.+?)_(m|km|ft|met(?:er|re)s|feet|deg|degrees|[mu]gal|gu|um_?s_?2|nt|eotvos|m?s)"
+)
+
+
+def unit_size(unit: str, quantity: str) -> float | None:
+    """How many of jgeo's units of `quantity` make one `unit`, or None if it is no unit of that quantity."""
+    spelt = re.sub(r"[\s_./^*·⁻-]|per", "", re.sub("[µμ]", "u", unit.lower()).replace("²", "2"))
+    return next((size for known, size in UNITS[quantity].items() if re.fullmatch(known, spelt)), None)
+
+
+def split_header(header: object) -> tuple[str, str | None]:
+    """A header's words, joined by "_" in lower case, and its unit: "Gravity (mGal)" gives gravity, mGal."""
+    name, unit = str(header).strip(), None
+    if bracket := re.fullmatch(r"(.+?)(?:[(\[](.*)[)\]]|(?:[/,]| in )(.+))", name):
+        name, unit = bracket[1], (bracket[2] or bracket[3] or "").strip() or None
+    words = re.sub("(?<=[a-z]{2})(?=[A-Z][a-z])", "_", name).lower().replace("µ", "u")
+    key = "_".join(re.findall(r"[^\W_]+", words))
+    if unit is None and (last := _UNIT_AS_LAST_WORD.fullmatch(key)):
+        return last[1], last[2]
+    return key, unit
+
+
+class Columns:
+    """The roles of a table's columns, recognised from the headers or given as {role: header}.
+
+    A role is a key of `ROLES`. In place of a role, every method also takes a header.
+    """
+
+    def __init__(
+        self, table: pd.DataFrame, given: Mapping[str, str | None] | None = None, source: object = "the table"
+    ) -> None:
+        self.table, self.source = table, source
+        self.given: dict[str, str] = {}
+        for role, header in (given or {}).items():
+            if role not in ROLES:
+                raise InputError(f"{role!r} is not a column's role; choose from {', '.join(ROLES)}")
+            if header is not None:
+                self.given[role] = self._named(header)
+
+    def _named(self, header: str) -> str:
+        if header in self.table.columns:
+            return header
+        alike = [name for name in self.table.columns if split_header(name)[0] == split_header(header)[0]]
+        if len(alike) != 1:
+            raise InputError(f"{self.source} has no column {header!r}; its columns are {self.listing}")
+        return alike[0]
+
+    @property
+    def listing(self) -> str:
+        names = [str(name)[:40] for name in self.table.columns]
+        return ", ".join(names[:60]) + (", ..." if len(names) > 60 else "")
+
+    def candidates(self, role: str) -> list[list[str]]:
+        """Groups of headers that could play `role`, the surest group first."""
+        if role in self.given:
+            return [[self.given[role]]]
+        if role not in ROLES:
+            return [[self._named(role)]]
+        keys = {name: split_header(name)[0] for name in self.table.columns if name not in self.given.values()}
+        groups = []
+        for pattern in ROLES[role]:
+            if group := [name for name, key in keys.items() if len(key) < 60 and re.fullmatch(pattern, key)]:
+                groups.append(group)
+                keys = {name: key for name, key in keys.items() if name not in group}
+        return groups
+
+    def find(self, role: str) -> str | None:
+        """The header that plays `role`, or None. Two equally good ones are an error."""
+        groups = self.candidates(role)
+        if groups and len(groups[0]) > 1:
+            raise InputError(
+                f"{self.source}: the columns {' and '.join(map(repr, groups[0]))} could each be the {role}; "
+                f"rename one, or say which: columns={{{role!r}: {groups[0][0]!r}}}"
+            )
+        return groups[0][0] if groups else None
+
+    def require(self, role: str) -> str:
+        """The header that plays `role`."""
+        if (header := self.find(role)) is None:
+            raise InputError(
+                f"{self.source} has no {role} column among {self.listing}; "
+                f"name a column {role!r}, or say which it is: columns={{{role!r}: NAME}}"
+            )
+        return header
+
+    def unit(self, role: str) -> str | None:
+        """The unit that the file states for the column, if any."""
+        header = self.require(role)
+        return self.table.attrs.get("units", {}).get(header) or split_header(header)[1]
+
+    def numbers(self, role: str, *, convert: bool = True) -> np.ndarray:
+        """The column in float64, gaps as NaN. Coordinates and data come in jgeo's units if `convert`."""
+        header = self.require(role)
+        column = self.table[header]
+        values = pd.to_numeric(column, errors="coerce")
+        if (bad := np.flatnonzero(values.isna() & column.notna())).size:
+            raise InputError(
+                f"{self.source}: {str(column.iloc[bad[0]])[:40]!r} in column {header!r}, data row "
+                f"{bad[0] + 1}, is not a number; correct it, or leave the cell empty"
+            )
+        size: float | None = 1.0
+        if convert and role in UNITS and (unit := self.unit(role)):
+            size = unit_size(unit, role)
+            if size is None and any(unit_size(unit, other) for other in UNITS):
+                raise InputError(f"{self.source}: column {header!r} is in {unit}, which is no unit of {role}")
+        return values.to_numpy(np.float64, na_value=np.nan) * (size or 1.0)

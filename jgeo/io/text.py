@@ -1,0 +1,126 @@
+"""From a file's bytes to clean text: compression, encodings, digits and the limits on size."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import os
+import re
+import warnings
+import zipfile
+import zlib
+from pathlib import Path
+from typing import IO, Any
+
+from jgeo.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+MAX_BYTES = 2**32
+MAX_CELLS = 10**9
+MAX_COLUMNS = 10_000
+
+_BOMS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_RESPELT = {
+    **{chr(zero + n): str(n) for zero in (0x0660, 0x06F0, 0x0966, 0xFF10) for n in range(10)},
+    **dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\uff0d", "-"),
+    **dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " "),
+    **dict.fromkeys("\ufeff\u200b\u200e\u200f\u061c\u202a\u202b\u202c\u066c", ""),
+    **dict.fromkeys("\u2028\u2029", "\n"),
+    "\u066b": ".",
+    "\uff0e": ".",
+    "\u060c": ",",
+    "\uff0c": ",",
+    "\u061b": ";",
+}
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, UserWarning, stacklevel=3)
+
+
+def read_bytes(path: PathLike, count: int | None = None) -> bytes:
+    """The file's content, or its first `count` bytes, unpacked if it is gzip, bzip2, xz or zip."""
+    file = Path(path).expanduser()
+    if file.is_dir():
+        raise InputError(f"{path} is a folder; give a file")
+    if not file.exists():
+        raise InputError(f"{path} does not exist; check its name and folder")
+    too_large = InputError(f"{path} holds more than the limit of {MAX_BYTES / 2**30:g} GiB; split it")
+    if count is None and file.stat().st_size > MAX_BYTES:
+        raise too_large
+    with file.open("rb") as raw:
+        try:
+            stream, content = _unpacked(raw, path), io.BytesIO()
+            while (count is None or not content.tell()) and (block := stream.read(count or 2**24)):
+                content.write(block)
+                if content.tell() > MAX_BYTES:
+                    raise too_large
+        except (OSError, EOFError, RuntimeError, lzma.LZMAError, zlib.error, zipfile.BadZipFile) as error:
+            raise InputError(f"{path} cannot be unpacked ({error}); copy it again") from error
+    return content.getvalue()
+
+
+def _unpacked(raw: io.BufferedReader, path: PathLike) -> IO[bytes] | Any:
+    magic = raw.peek(8)
+    for start, module in ((b"\x1f\x8b", gzip), (b"BZh", bz2), (b"\xfd7zXZ", lzma)):
+        if magic.startswith(start):
+            return module.open(raw)
+    spreadsheet = InputError(f"{path} is a spreadsheet workbook; save the sheet as CSV")
+    if magic.startswith(b"\xd0\xcf\x11\xe0"):
+        raise spreadsheet
+    if not magic.startswith(b"PK\x03\x04"):
+        return raw
+    archive = zipfile.ZipFile(raw)
+    names = [n for n in archive.namelist() if not n.endswith("/") and not n.startswith("__MACOSX")]
+    if {"xl/workbook.xml", "content.xml"} & set(names):
+        raise spreadsheet
+    if len(names) != 1:
+        raise InputError(f"{path} is an archive of {len(names)} files; unpack it and give one")
+    return archive.open(names[0])
+
+
+def decode(content: bytes, path: PathLike, encoding: str | None = None) -> str:
+    """Text with ASCII digits and signs, and "\\n" between lines."""
+    encoding = encoding or _marked_encoding(content)
+    try:
+        text = content.decode(encoding or "utf-8")
+    except (UnicodeError, LookupError) as error:
+        if encoding:
+            raise InputError(f"{path} is not {encoding} text ({error}); save it as UTF-8") from error
+        text = content.decode("cp1252", errors="replace")
+        encoding = "guessed"
+    text = text.rstrip("\x00\x1a")
+    if "\x00" in text:
+        raise InputError(f"{path} is neither text nor a binary format that jgeo reads here; export it as CSV")
+    if encoding == "guessed":
+        warn(f"{path} is not UTF-8 and was read as Windows-1252; if its words look wrong, save it as UTF-8")
+    if not text.isascii():
+        for odd, plain in _RESPELT.items():
+            text = text.replace(odd, plain)
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if not re.search(r"\S", text):
+        raise InputError(f"{path} is empty")
+    return text
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    for mark, name in _BOMS.items():
+        if content.startswith(mark):
+            return name
+    start = content[:2000]
+    for name, high, low in (("utf-16-le", start[1::2], start[::2]), ("utf-16-be", start[::2], start[1::2])):
+        if high.count(0) > len(high) / 2 and low.count(0) < len(low) / 20:
+            return name
+    return None
+
+
+def read_text(path: PathLike, encoding: str | None = None) -> str:
+    return decode(read_bytes(path), path, encoding)
