@@ -1,0 +1,121 @@
+"""The field of right prisms, and of rectangles of infinite strike, in closed form.
+
+The frame is (east, north, down), or (along the profile, strike, down). A prism's field is an alternating sum
+of a corner function, so a block of cells takes one evaluation a node and three differences.
+The same code runs on NumPy arrays (set-up: float64, nothing to compile) and on JAX arrays.
+"""
+
+import dataclasses
+import functools
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+
+def namespace(*values: Any) -> Any:
+    """`jax.numpy` if any value is traced, else `numpy`."""
+    return jnp if any(isinstance(v, jax.core.Tracer) for v in jax.tree.leaves(values)) else np
+
+
+class Kernel(eqx.Module):
+    """A weighted sum of derivatives of the potential ∫dV/r, for each channel of the model.
+
+    Attributes:
+        weights: one row a channel, one column a term.
+        terms: the derivatives, such as "z" or "xz". "yy" never occurs: Laplace's equation removes it.
+        ndim: 2 for infinite strike along y.
+    """
+
+    weights: Any
+    terms: tuple[str, ...] = eqx.field(static=True)
+    ndim: int = eqx.field(static=True)
+
+    @classmethod
+    def of(cls, form: Any, ndim: int) -> "Kernel":
+        """From the weights of the gradient, (channels, 3), or of the tensor, (channels, 3, 3)."""
+        xp = namespace(form)
+        if form.ndim == 2:
+            named = {"x": form[:, 0], "y": form[:, 1], "z": form[:, 2]}
+        else:
+            both = form + form.swapaxes(1, 2)
+            removed = form[:, 1, 1] if ndim == 3 else form[:, 0, 0]
+            named = {"xy": both[:, 0, 1], "xz": both[:, 0, 2], "yz": both[:, 1, 2]}
+            named |= {"zz": form[:, 2, 2] - removed} | ({"xx": form[:, 0, 0] - removed} if ndim == 3 else {})
+        terms = [term for term in named if ndim == 3 or "y" not in term]
+        if xp is np:
+            terms = [t for t in terms if np.abs(named[t]).max() > 1e-15 * np.abs(form).max()] or terms[-1:]
+        return cls(xp.stack([named[term] for term in terms], axis=1), tuple(terms), ndim)
+
+    @property
+    def channels(self) -> int:
+        return len(self.weights)
+
+    def basis(self) -> "Kernel":
+        """Each term as a channel of its own: concrete, even where the weights are traced."""
+        return dataclasses.replace(self, weights=np.eye(len(self.terms)))
+
+    def cells(self, x: Any, y: Any, z: Any) -> Any:
+        """The field of each cell, as (channels, ..., layers, rows, columns).
+
+        Args:
+            x, y, z: ascending cell edges less the station's coordinate, on the last axis. Leading axes
+                broadcast. With infinite strike, `y` is ignored and there is one row.
+        """
+        xp = namespace(self.weights, x, y, z)
+        x, y, z = x[..., None, None, :], y[..., None, :, None], z[..., :, None, None]
+        corners = _corners_2d(xp, self.terms, x, z) if self.ndim == 2 else _corners(xp, self.terms, x, y, z)
+        nodes = [functools.reduce(xp.add, map(xp.multiply, row, corners)) for row in self.weights]
+        field = xp.diff(xp.diff(xp.stack(nodes) if len(nodes) > 1 else nodes[0][None], axis=-3), axis=-1)
+        return field if self.ndim == 2 else xp.diff(field, axis=-2)
+
+
+def _corners(xp: Any, terms: tuple[str, ...], x: Any, y: Any, z: Any) -> list[Any]:
+    u = {"x": x, "y": y, "z": z}
+    across = {"x": y * y + z * z, "y": x * x + z * z, "z": x * x + y * y}
+    squared = across["z"] + z * z
+    r = xp.sqrt(squared + 1e-30)  # the offset keeps values and slopes finite on a node
+
+    def log(a: str) -> Any:
+        # ln(a + r) = ln(across) - ln(|a| + r) for a < 0, which does not cancel. On the line of an edge,
+        # ln(across) is the same at both of its ends, and drops out.
+        behind = u[a] < 0
+        value = xp.log(r + xp.where(behind, -u[a], u[a]))
+        if xp is np and not behind.any():
+            return value
+        return xp.where(behind, xp.log(xp.where(across[a] > 0, across[a], 1.0)) - value, value)
+
+    def angle(a: str) -> Any:
+        b, c = (u[other] for other in "xyz" if other != a)
+        return _arctan(xp, b * c, u[a], r)
+
+    def corner(term: str) -> Any:
+        others = [a for a in "xyz" if a not in term]
+        if len(term) == 1:
+            b, c = others
+            return u[term] * angle(term) - u[b] * log(c) - u[c] * log(b)
+        return log(others[0]) if len(others) == 1 else -angle(term[0])
+
+    return [corner(term) for term in terms]
+
+
+def _corners_2d(xp: Any, terms: tuple[str, ...], x: Any, z: Any) -> list[Any]:
+    squared = x * x + z * z
+    log = xp.log(xp.where(squared > 0, squared, 1.0))
+    corner = {
+        "x": lambda: z * log + 2 * x * _arctan(xp, z, x, 1.0),
+        "z": lambda: x * log + 2 * z * _arctan(xp, x, z, 1.0),
+        "xz": lambda: -log,
+        "zz": lambda: -2 * _arctan(xp, x, z, 1.0),
+    }
+    return [corner[term]() for term in terms]
+
+
+def _arctan(xp: Any, top: Any, a: Any, r: Any) -> Any:
+    """arctan(top / (a·r)), continued to a = 0 from a > 0: on a top face, the limit from above."""
+    if xp is np:
+        return np.arctan(top / (np.where(a == 0, 1e-100, a) * r))
+    sign = jnp.where(a < 0, -1.0, 1.0).astype(a.dtype)
+    return jnp.arctan2(sign * top, jnp.where((a == 0) & (top == 0), 1.0, sign * a * r))
