@@ -1,7 +1,25 @@
 """Files in and out: tables, grids, surveys, meshes and models. A file's content tells its format."""
 
+from jgeo.io.grids import read_grid, write_grid
+from jgeo.io.meshes import read_mesh, read_model, write_mesh, write_model
 from jgeo.io.sgt import read_sgt
-from jgeo.io.surveys import read_survey
+from jgeo.io.surveys import read_survey, read_topography, write_survey, write_topography
 from jgeo.io.tables import read_table, write_table
+from jgeo.io.vtk import write_vtk
 
-__all__ = ["read_sgt", "read_survey", "read_table", "write_table"]
+__all__ = [
+    "read_grid",
+    "read_mesh",
+    "read_model",
+    "read_sgt",
+    "read_survey",
+    "read_table",
+    "read_topography",
+    "write_grid",
+    "write_mesh",
+    "write_model",
+    "write_survey",
+    "write_table",
+    "write_topography",
+    "write_vtk",
+]

@@ -11,6 +11,9 @@ from jgeo.errors import InputError
 _DATUM = r"(mga|amg|utm|gda|agd|wgs|nad|ed|etrs|gps|proj|local|coord|coordinate|pos|station|stn)\d*[ns]?"
 _TAG = rf"(_?{_DATUM}|_z?\d\d+[a-z]?|_dd)*"
 _PRE = rf"({_DATUM}_?)*"
+SIGMA = (
+    r"(σ|sigma|(standard|std|st)_?(dev(iation)?|err(or)?)|std|sd|uncertaint(y|ies)|unc|err(ors?)?)(?![a-z])"
+)
 
 # For each role, patterns for the header in lower case with "_" between its words, the surest first.
 ROLES: dict[str, tuple[str, ...]] = {
@@ -29,7 +32,7 @@ ROLES: dict[str, tuple[str, ...]] = {
     "tie": ("(is_)?tie",),
     "time": ("time", "date_?time|time_?stamp|(utc|gps|gmt|f)_?time|time_?(utc|gps|gmt)|utc"),
     "date": ("date", "(utc|gps|flight|survey)_?date|date_utc"),
-    "sigma": ("sigma|σ", "(.*_)?(sigma|std|stdev|std_dev|sd|standard_deviation|uncertainty|unc|err|error)s?"),
+    "sigma": ("sigma|σ", f"(.*_)?{SIGMA}|{SIGMA}_.*"),
     "gravity": (
         "gravity",
         "g_?z|(grav|gravity)_(anomaly|anom|disturbance|residual)|residual_gravity",
@@ -46,7 +49,17 @@ ROLES: dict[str, tuple[str, ...]] = {
     "values": ("values?|observed|obs|data|d_?obs|anomaly|readings?", "predicted"),
 }
 
-_LENGTH = {"m|met(er|re)s?": 1.0, "km|kilomet(er|re)s?": 1e3, "cm": 0.01, "ft|feet|foot": 0.3048}
+_ANY_ROLE = re.compile("|".join(pattern for patterns in ROLES.values() for pattern in patterns))
+
+_LENGTH = {
+    "m|met(er|re)s?|ma?m?sl": 1.0,
+    "km|kilomet(er|re)s?": 1e3,
+    "cm": 0.01,
+    "mm": 0.001,
+    "ft|feet|foot": 0.3048,
+    "usft|ftus|ussurveyf(oo|ee)t": 1200 / 3937,
+    "mi|miles?": 1609.344,
+}
 _ANGLE = {"°|dd|(decimal)?deg(rees?)?(east|north|e|n)?": 1.0}
 # For each quantity, patterns for its units and their sizes in jgeo's unit.
 UNITS: dict[str, dict[str, float]] = {
@@ -87,6 +100,12 @@ def split_header(header: object) -> tuple[str, str | None]:
     return key, unit
 
 
+def has_role(header: str) -> bool:
+    """Whether the header, of more than one letter or else x, y or z, names any role."""
+    key = split_header(header[:60])[0]
+    return (len(key) > 1 or key in ("x", "y", "z")) and bool(_ANY_ROLE.fullmatch(key))
+
+
 class Columns:
     """The roles of a table's columns, recognised from the headers or given as {role: header}.
 
@@ -123,11 +142,13 @@ class Columns:
             return [[self.given[role]]]
         if role not in ROLES:
             return [[self._named(role)]]
+        if (stated := self.table.attrs.get("roles", {}).get(role)) in self.table.columns:
+            return [[stated]]
         keys = {name: split_header(name)[0] for name in self.table.columns if name not in self.given.values()}
         groups = []
         for pattern in ROLES[role]:
             if group := [name for name, key in keys.items() if len(key) < 60 and re.fullmatch(pattern, key)]:
-                groups.append(group)
+                groups.append([role] if role in group and {n.lower() for n in group} == {role} else group)
                 keys = {name: key for name, key in keys.items() if name not in group}
         return groups
 

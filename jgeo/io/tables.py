@@ -1,23 +1,79 @@
 """Tables of readings, in and out."""
 
-import io
-from typing import TextIO
+import os
+from pathlib import Path
+from typing import Any, TextIO
 
 import pandas as pd
 
+from jgeo.errors import InputError
+from jgeo.io.airborne import parse_gdf2, parse_iaga, parse_xyz
 from jgeo.io.atomic import atomic_path
-from jgeo.io.text import PathLike, read_text
+from jgeo.io.columns import UNITS, split_header, unit_size
+from jgeo.io.delimited import parse_delimited
+from jgeo.io.numbers import NUMBER
+from jgeo.io.observations import parse_observations
+from jgeo.io.source import Source
+from jgeo.io.text import PathLike
+
+_PARSERS = {
+    "text table": lambda source: parse_delimited(source.text, source.path),
+    "Geosoft XYZ": parse_xyz,
+    "ASEG-GDF2": parse_gdf2,
+    "IAGA-2002": parse_iaga,
+    "UBC observations": parse_observations,
+}
 
 
 def read_table(path: PathLike, *, encoding: str | None = None) -> pd.DataFrame:
-    """Read a table."""
-    return pd.read_csv(io.StringIO(read_text(path, encoding)), na_values=["*", "-9999.99"])
+    """Read a text table, Geosoft XYZ, ASEG-GDF2, IAGA-2002 or UBC observations, compressed or not.
+
+    Columns keep the file's names and units, and dummies become NaN. `attrs["format"]` names the format,
+    and `attrs["units"]` holds the units that the file states apart from the names.
+
+    Args:
+        encoding: needed only for words in a code page other than Windows-1252, such as "cp1256".
+    """
+    return parse_table(Source(path, encoding))
+
+
+def parse_table(source: Source) -> pd.DataFrame:
+    if source.format not in _PARSERS:
+        raise InputError(f"{source.path} is a {source.format} file, but a table of readings is needed here")
+    table = _PARSERS[source.format](source)
+    table.attrs = {"units": {}, **table.attrs, "format": source.format}
+    return table
 
 
 def write_table(table: pd.DataFrame, path: PathLike | TextIO) -> None:
-    """Write CSV."""
-    if hasattr(path, "write"):
-        table.to_csv(path, index=False)
+    """Write CSV to a stream, or to a file, which a suffix of .gz, .bz2, .xz or .zip compresses.
+
+    Text that a spreadsheet would run as a formula gets a leading apostrophe.
+    """
+    safe = table.copy(deep=False)
+    for position, dtype in enumerate(table.dtypes):
+        if dtype.kind not in "iufbMm":
+            safe.isetitem(position, table.iloc[:, position].map(_inert, na_action="ignore"))
+    units = table.attrs.get("units", {})
+    safe.columns = pd.Index([_inert(_with_unit(name, units.get(name))) for name in table.columns])
+    if not isinstance(path, str | os.PathLike):
+        safe.to_csv(path, index=False, lineterminator="\n")
         return
+    file = Path(path)
+    packing: Any = {"method": "zip", "archive_name": file.stem} if file.suffix == ".zip" else "infer"
     with atomic_path(path) as temporary:
-        table.to_csv(temporary, index=False)
+        safe.to_csv(temporary, index=False, lineterminator="\n", compression=packing)
+
+
+def _inert(cell: object) -> object:
+    if not isinstance(cell, str):
+        return cell
+    formula = cell.lstrip().startswith(("=", "+", "-", "@")) and not NUMBER.fullmatch(cell)
+    return "'" * formula + cell.replace("\r", "\n")
+
+
+def _with_unit(name: object, unit: str | None) -> object:
+    """A unit other than jgeo's goes into the header, or the next reader would miss it."""
+    if unit and split_header(name)[1] is None and any(unit_size(unit, q) not in (None, 1) for q in UNITS):
+        return f"{name} ({unit})"
+    return name

@@ -10,10 +10,15 @@ import re
 import warnings
 import zipfile
 import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
+
 from jgeo.errors import InputError
+from jgeo.io.atomic import atomic_path
 
 PathLike = str | os.PathLike[str]
 
@@ -38,6 +43,8 @@ _RESPELT = {
     "\u060c": ",",
     "\uff0c": ",",
     "\u061b": ";",
+    "\uff08": "(",
+    "\uff09": ")",
 }
 
 
@@ -45,20 +52,39 @@ def warn(message: str) -> None:
     warnings.warn(message, UserWarning, stacklevel=3)
 
 
-def read_bytes(path: PathLike, count: int | None = None) -> bytes:
-    """The file's content, or its first `count` bytes, unpacked if it is gzip, bzip2, xz or zip."""
+@contextmanager
+def refusing_damage(path: PathLike, format: str) -> Iterator[None]:
+    """Turn whatever a binary decoder raises on a damaged file into one refusal."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:  # HDF5, TIFF and zlib decoders share no narrower class
+        raise InputError(
+            f"{path} is a damaged or unusual {format} file ({str(error)[:200]}); copy or export it again"
+        ) from error
+
+
+def check_cells(count: int, path: PathLike) -> None:
+    """Refuse a grid or a mesh whose header claims too many cells, before any is made."""
+    if count > MAX_CELLS:
+        raise InputError(f"{path} claims {count:,} cells, above the limit of {MAX_CELLS:,}; check its header")
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """The file's content, unpacked if it is gzip, bzip2, xz or zip."""
     file = Path(path).expanduser()
     if file.is_dir():
         raise InputError(f"{path} is a folder; give a file")
     if not file.exists():
         raise InputError(f"{path} does not exist; check its name and folder")
     too_large = InputError(f"{path} holds more than the limit of {MAX_BYTES / 2**30:g} GiB; split it")
-    if count is None and file.stat().st_size > MAX_BYTES:
+    if file.stat().st_size > MAX_BYTES:
         raise too_large
     with file.open("rb") as raw:
         try:
             stream, content = _unpacked(raw, path), io.BytesIO()
-            while (count is None or not content.tell()) and (block := stream.read(count or 2**24)):
+            while block := stream.read(2**24):
                 content.write(block)
                 if content.tell() > MAX_BYTES:
                     raise too_large
@@ -97,6 +123,8 @@ def decode(content: bytes, path: PathLike, encoding: str | None = None) -> str:
         text = content.decode("cp1252", errors="replace")
         encoding = "guessed"
     text = text.rstrip("\x00\x1a")
+    if "\x00" in text and encoding != "guessed" and text.count("\x00") < len(text) / 20:
+        text = text.replace("\x00", " ")  # the padding of fixed-width exports
     if "\x00" in text:
         raise InputError(f"{path} is neither text nor a binary format that jgeo reads here; export it as CSV")
     if encoding == "guessed":
@@ -124,3 +152,13 @@ def _marked_encoding(content: bytes) -> str | None:
 
 def read_text(path: PathLike, encoding: str | None = None) -> str:
     return decode(read_bytes(path), path, encoding)
+
+
+def spell(numbers: object) -> str:
+    """Numbers on one line, each in the shortest form that reads back exactly."""
+    return " ".join(map(repr, np.asarray(numbers, np.float64).tolist()))
+
+
+def write_lines(path: PathLike, lines: Iterable[str]) -> None:
+    with atomic_path(path) as temporary, temporary.open("w", encoding="ascii", newline="\n") as file:
+        file.writelines(f"{line}\n" for line in lines)

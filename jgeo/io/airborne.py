@@ -1,0 +1,178 @@
+"""The tables of airborne surveys and their base stations: Geosoft XYZ, ASEG-GDF2 and IAGA-2002."""
+
+import re
+from collections.abc import Iterator
+from itertools import accumulate, chain, pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jgeo.errors import InputError
+from jgeo.io.columns import Columns, has_role
+from jgeo.io.delimited import Record, parse_records, records
+from jgeo.io.numbers import NUMBER, decimal_mark, parse_column
+from jgeo.io.source import LINE_MARK, Source, sibling
+from jgeo.io.text import MAX_COLUMNS, PathLike, read_text, warn
+
+
+def parse_xyz(source: Source) -> pd.DataFrame:
+    """Geosoft XYZ. Its block marks become the columns line and tie, and flight and date if it has them."""
+    text, path = source.text, source.path
+    commas = re.search(r"(?m)^[ \t]*[-+.\d*][^,\n]*(,[^,\s]*,|, |\.\d+,)", text[:100_000])
+    comments: list[list[str]] = []
+    marks: dict[str, dict[int, str]] = {"line": {}, "tie": {}, "flight": {}, "date": {}}
+    rows: list[Record] = []
+    stream = records(text.replace(",", " ") if commas else text, " ", path)
+
+    def data() -> Iterator[Record]:
+        for number, cells in stream:
+            if cells and cells[0][:1].isdigit():
+                yield number, cells
+            elif (line := " ".join(cells)).startswith("/"):
+                if note := re.fullmatch(r"(?i)// ?(flight|date) (\S+)", line):
+                    marks[note[1].lower()][number] = note[2]
+                else:
+                    comments.append(line.lstrip("/").split())
+            elif mark := LINE_MARK.fullmatch(line):
+                marks["line"][number], marks["tie"][number] = mark[2], mark[1].lower()
+            elif not rows and not any(map(NUMBER.fullmatch, cells)):
+                comments.append(cells)
+            elif cells:
+                yield number, cells
+
+    for row in data():
+        rows.append(row)
+        if len(rows) == 50:
+            break
+    if not rows:
+        raise InputError(f"{path} holds no rows of data")
+    width = max(len(cells) for _, cells in rows[:3])
+    fitting = [c for c in comments if len(c) == width and all(re.search(r"[^\W\d_]", name) for name in c)]
+    names = max(reversed(fitting), key=lambda c: sum(map(has_role, c)), default=[""] * width)
+    mark = decimal_mark([cell for _, cells in rows for cell in cells])
+    table = parse_records(chain(rows, data()), names, path, mark)
+
+    blocks = {name: pd.Series(found, dtype=object) for name, found in marks.items() if found}
+    if "line" in blocks:
+        kinds, labels = blocks["tie"], blocks["line"]
+        blocks["tie"] = kinds == "tie"
+        blocks["line"] = parse_column(labels, ".", path)
+        if blocks["line"].nunique() < (kinds + labels).nunique():  # Line 10 and Tie 10, or 1.1 and 1.10
+            blocks["line"] = kinds.str[0].str.upper() + labels
+    for name, values in blocks.items():
+        if name not in table and (name in ("line", "tie") or not any(c.lower() == name for c in table)):
+            column = values.reindex(table.index, method="ffill")
+            table[name] = column.eq(True) if name == "tie" else column.infer_objects()
+    return table.reset_index(drop=True)
+
+
+class _Field(NamedTuple):
+    name: str
+    width: int
+    unit: str | None
+    null: str | None
+
+
+def _definitions(text: str, path: PathLike) -> list[_Field]:
+    fields: list[_Field] = []
+    for kind, rest in re.findall(r"(?im)^\s*DEFN[^;\n]*?RT *= *(\w*)[^;\n]*;(.*)", text):
+        if kind.upper() in ("COMM", "PROJ", "TRNS"):
+            continue
+        for entry in rest.split(";"):
+            name, _, after = (part.strip() for part in entry.partition(":"))
+            if not after:  # END DEFN, or a remark with a semicolon in it
+                continue
+            form = re.match(r"(?i)(\d{0,9})[AIFEDGLX](\d{1,4})", after)
+            if not form:
+                raise InputError(
+                    f"{path}: field {name!r} has the format {after[:20]!r}; expected one like F10.2"
+                )
+            count = int(form[1] or 1)
+            if len(fields) + count > MAX_COLUMNS:
+                raise InputError(f"{path} defines more than the limit of {MAX_COLUMNS:,} columns")
+            unit, null = (re.search(rf"(?i)\b{key} *= *([^,:]+)", after) for key in ("UNITS?", "NULL"))
+            fields += [
+                _Field(
+                    name if count == 1 else f"{name}_{n}",
+                    int(form[2]),
+                    unit[1].strip() if unit else None,
+                    null[1].strip() if null else None,
+                )
+                for n in range(1, count + 1)
+            ]
+    if not fields:
+        raise InputError(f"{path} defines no data fields; expected lines like DEFN 1 ST=RECD,RT=;LINE:I6")
+    return fields
+
+
+def parse_gdf2(source: Source) -> pd.DataFrame:
+    """ASEG-GDF2, from either its .dfn or its .dat file."""
+    given_definitions = bool(re.match(r"(?i)\s*DEFN", source.text))
+    other = sibling(source.path, ".dat" if given_definitions else ".dfn")
+    if other is None:
+        raise InputError(
+            f"{source.path} only defines the columns; put {Path(source.path).stem}.dat beside it"
+        )
+    pair = [(source.text, source.path), (read_text(other, source.encoding), other)]
+    (text, path), definitions = reversed(pair) if given_definitions else pair
+    fields = _definitions(*definitions)
+    edges = [0, *accumulate(field.width for field in fields)]
+    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip() and line[:4] != "COMM"]
+    if fields[0].name.upper() != "RT":
+        lines = [(n, line.removeprefix("DATA")) for n, line in lines]
+    if (
+        len(lines) > 1
+        and len(lines[-1][1]) < edges[-1] <= min(len(line) for _, line in lines[:-1])
+        and "\t" not in text
+    ):
+        warn(f"{path}: dropped 1 row, the last (line {lines.pop()[0]}), which is cut short")
+
+    def cells(number: int, line: str) -> list[str]:
+        if len(words := line.split()) == len(fields):
+            return words
+        if "\t" in line or line.count(",") == len(fields) - 1:
+            return line.split("\t" if "\t" in line else ",")
+        if len(line) < edges[-2] or len(line.rstrip()) > edges[-1]:
+            if number == lines[-1][0]:
+                return words
+            raise InputError(
+                f"{path}, line {number}: {len(words)} values in {len(line)} characters, but {definitions[1]} "
+                f"defines {len(fields)} in {edges[-1]}; check that the two files belong together"
+            )
+        return [line[start:end].strip() for start, end in pairwise(edges)]
+
+    table = parse_records(((n, cells(n, line)) for n, line in lines), [f.name for f in fields], path)
+    for name, field in zip(table.columns, fields, strict=True):
+        if field.null:
+            null = (
+                pd.to_numeric(field.null, errors="coerce") if table[name].dtype.kind in "if" else field.null
+            )
+            table[name] = table[name].mask(table[name] == null)
+    table.attrs["units"] = {field.name: field.unit for field in fields if field.unit}
+    return table.reset_index(drop=True)
+
+
+def parse_iaga(source: Source) -> pd.DataFrame:
+    """IAGA-2002. DATE and TIME become one column, time, in UTC."""
+    text, path = source.text, source.path
+    header = re.search(r"(?im)^ *DATE\s+TIME\s+(DOY.*)", text)
+    if not header:
+        raise InputError(f"{path} has no line that starts DATE TIME DOY, as IAGA-2002 requires")
+    channels = header[1].replace("|", " ").split()
+    rows = records(text[header.end() :], " ", path, text.count("\n", 0, header.end()) + 1)
+    table = parse_records(rows, ["DATE", "TIME", *channels], path)
+    date, clock = table.pop("DATE").astype(str), table.pop("TIME").astype(str)
+    time = pd.to_datetime(date, format="%Y-%m-%d", errors="coerce") + pd.to_timedelta(clock, errors="coerce")
+    if time.isna().any():
+        raise InputError(f"{path}, line {time.isna().idxmax()}: expected a time like 2014-11-01 00:00:00.000")
+    table.insert(0, "time", time)
+    for name in channels[1:]:
+        values = Columns(table, source=path).numbers(name)
+        table[name] = np.where(values >= 88888, np.nan, values)
+    table.attrs["units"] = {name: "arcmin" if name[-1] in "DI" else "nT" for name in channels[1:]}
+    table.attrs["roles"] = {"magnetic": name for name in channels[1:] if name.endswith("F")}
+    entries = re.findall(r"(?m)^ ?([A-Za-z].*?) {2,}(\S.*?) *\|", text[: header.start()])
+    table.attrs["header"] = dict(entries)
+    return table.reset_index(drop=True)

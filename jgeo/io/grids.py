@@ -1,0 +1,208 @@
+"""Grids, in and out."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from jgeo.errors import InputError
+from jgeo.io.atomic import atomic_path
+from jgeo.io.columns import Columns, split_header
+from jgeo.io.coordinates import LOCAL, is_geographic, look_like_degrees
+from jgeo.io.geotiff import parse_geotiff, write_geotiff
+from jgeo.io.netcdf import parse_netcdf
+from jgeo.io.numbers import mask_dummies
+from jgeo.io.rasters import Raster, parse_esri, parse_geosoft, parse_surfer
+from jgeo.io.source import GRIDS, Source, sibling
+from jgeo.io.tables import parse_table, write_table
+from jgeo.io.text import PathLike, read_text, refusing_damage, warn
+
+_RASTERS = {
+    "GeoTIFF": parse_geotiff,
+    "Geosoft GRD": parse_geosoft,
+    "Surfer grid": parse_surfer,
+    "ESRI ASCII grid": parse_esri,
+}
+_METRES, _DEGREES = ("easting", "northing"), ("longitude", "latitude")
+
+
+def read_grid(path: PathLike, *, variable: str | None = None, crs: str | None = None) -> xr.DataArray:
+    """Read netCDF, GeoTIFF, Geosoft GRD, Surfer, ESRI ASCII, or a table whose rows lie on a grid.
+
+    The dimensions ascend, and are (northing, easting) in metres or (latitude, longitude) in degrees.
+    A rotated grid has dimensions (y, x) and 2D coordinates. Holes are NaN. Values keep the file's unit;
+    `attrs` holds "units" and "crs" where the file states them.
+
+    Args:
+        variable: which variable or column to read, where the file has several.
+        crs: the file's coordinate system, where it states none: "EPSG:4326" for degrees,
+            "local" for metres that could be mistaken for them.
+    """
+    grids = parse_grids(Source(path), crs)
+    names = list(map(str, grids.data_vars))
+    if variable is None and len(names) > 1:
+        found = Columns(pd.DataFrame(columns=names))
+        data = [
+            n for role in ("gravity", "gzz", "magnetic", "values") for g in found.candidates(role) for n in g
+        ]
+        names = data if len(data) == 1 else names
+    elif variable is not None:
+        names = [n for n in names if n == variable] or [
+            n for n in names if split_header(n)[0] == variable.lower()
+        ]
+    if len(names) != 1:
+        raise InputError(f"{path} holds {', '.join(map(str, grids.data_vars))}; choose one as variable")
+    return grids[names[0]].assign_attrs(grids.attrs)
+
+
+def parse_grids(source: Source, crs: str | None = None) -> xr.Dataset:
+    """Every grid in the file. `crs` serves only where the file states none."""
+    path = source.path
+    if source.format not in GRIDS:
+        grids, stated = _from_table(parse_table(source), path)
+    else:
+        with refusing_damage(path, source.format):
+            if source.format == "netCDF":
+                grids, stated = parse_netcdf(source)
+            else:
+                grids, stated = _from_raster(_RASTERS[source.format](source))
+    if stated is None and (beside := sibling(path, ".prj")):
+        stated = read_text(beside).strip()
+    for name, grid in grids.data_vars.items():
+        grids[name] = grid.copy(data=mask_dummies(grid.values.astype(np.float64), str(path)))
+    for name in axes(grids):
+        values = grids[name].values
+        if not np.isfinite(values).all() or (values.ndim == 1 and len(np.unique(values)) < len(values)):
+            raise InputError(f"{path}: its {name}s are repeated or missing; check the spacing in its header")
+        if values.ndim == 1:
+            grids = grids.sortby(name)
+    return _referenced(grids, crs if stated in (None, LOCAL) and crs else stated, path)
+
+
+def axes(grid: xr.Dataset | xr.DataArray) -> tuple[str, str]:
+    """The names of the grid's coordinates, the eastward one first."""
+    for pair in (_METRES, _DEGREES):
+        if set(pair) <= set(grid.coords):
+            return pair
+    raise InputError(
+        f"the grid's coordinates are {list(grid.coords)}; name them easting and northing, or longitude and latitude"
+    )
+
+
+def _referenced(grids: xr.Dataset, crs: str | None, path: PathLike) -> xr.Dataset:
+    """Name the coordinates for what they are, and bring feet to metres."""
+    try:
+        degrees = is_geographic(crs)
+    except InputError as error:
+        warn(f"{path}: {error}")
+        crs, degrees = None, False
+    if axes(grids) == _DEGREES:
+        return grids.assign_attrs({"crs": crs} if degrees else {})
+    if crs is None:
+        x, y = (c.values for c in xr.broadcast(grids.easting, grids.northing))
+        if degrees := look_like_degrees(x, y, path):
+            warn(f"{path}: its coordinates were taken as longitude and latitude; if metres, give crs='local'")
+    if degrees:
+        grids = grids.rename(dict(zip(_METRES, _DEGREES, strict=True)))
+    elif crs not in (None, LOCAL):
+        import pyproj
+
+        size = pyproj.CRS.from_user_input(crs).axis_info[0].unit_conversion_factor
+        if size != 1:  # the crs no longer describes the coordinates
+            return grids.assign_coords({n: grids[n] * size for n in _METRES if "units" not in grids[n].attrs})
+    return grids.assign_attrs({} if crs in (None, LOCAL) else {"crs": crs})
+
+
+def _from_raster(raster: Raster) -> tuple[xr.Dataset, str | None]:
+    row, column = (np.arange(n) for n in raster.values.shape)
+    (x, y), across, down = raster.origin, raster.across, raster.down
+    coords: dict[str, object]
+    if across[1] or down[0]:
+        dims = ("y", "x")
+        coords = {
+            "easting": (dims, x + column * across[0] + row[:, None] * down[0]),
+            "northing": (dims, y + column * across[1] + row[:, None] * down[1]),
+        }
+    else:
+        dims, coords = (
+            ("northing", "easting"),
+            {"easting": x + column * across[0], "northing": y + row * down[1]},
+        )
+    attrs = {"units": raster.unit} if raster.unit else {}
+    return xr.Dataset({raster.name or "values": (dims, raster.values, attrs)}, coords), raster.crs
+
+
+def _from_table(table: pd.DataFrame, path: PathLike) -> tuple[xr.Dataset, str | None]:
+    if list(table.columns) == ["column_1", "column_2", "column_3"]:
+        table = table.set_axis(["x", "y", "values"], axis=1)
+    found = Columns(table, source=path)
+    pair = _DEGREES if found.find("longitude") and not found.find("easting") else _METRES
+    (x, column), (y, row) = (np.unique(found.numbers(role), return_inverse=True) for role in pair)
+    uneven = min(len(x), len(y)) < 2 or any(not np.ptp(np.diff(a)) <= 0.02 * np.diff(a).min() for a in (x, y))
+    if uneven or len(x) * len(y) > 20 * len(table) or len(np.unique(row * len(x) + column)) < len(table):
+        raise InputError(f"the rows of {path} do not lie on a regular grid, one to a node; grid them first")
+    x, y = (np.linspace(a[0], a[-1], len(a)) for a in (x, y))
+    grids = xr.Dataset(coords={pair[0]: x, pair[1]: y})
+    for name in table.columns.drop([found.require(role) for role in pair]):
+        if table[name].dtype.kind in "if":
+            values = np.full((len(y), len(x)), np.nan)
+            values[row, column] = Columns(table, {"values": name}, path).numbers("values")
+            unit = table.attrs["units"].get(name) or split_header(name)[1]
+            grids[re.sub(r"\s*\(\D.*\)$", "", name)] = (pair[::-1], values, {"units": unit} if unit else {})
+    if not grids.data_vars:
+        raise InputError(f"{path} holds positions but no column of values")
+    return grids, LOCAL if pair == _METRES and found.unit("easting") else None
+
+
+def grid_table(grids: xr.Dataset) -> pd.DataFrame:
+    """One row a node, west to east and then south to north, with the units in `attrs`."""
+    names = [*axes(grids), *(n for n in grids.variables if n not in (*axes(grids), *grids.dims))]
+    first = next(iter(grids.data_vars.values()))
+    first = first.transpose(*axes(grids)[::-1]) if set(first.dims) == set(axes(grids)) else first
+    table = pd.DataFrame({str(n): grids[n].variable.set_dims(first.sizes).values.ravel() for n in names})
+    table.attrs["units"] = {
+        str(n): str(grids[n].attrs["units"]) for n in names if grids[n].attrs.get("units")
+    }
+    return table
+
+
+def write_grid(grid: xr.DataArray, path: PathLike) -> None:
+    """Write netCDF (.nc), GeoTIFF (.tif, .tiff) or CSV (.csv), with `attrs` "units" and "crs" where they fit."""
+    x, y = axes(grid)
+    if grid.ndim != 2:
+        raise InputError(f"the grid has dimensions {grid.dims}; give one with two")
+    name, suffixes = str(grid.name or "values"), [suffix.lower() for suffix in Path(path).suffixes] or [""]
+    crs, unit = grid.attrs.get("crs"), grid.attrs.get("units")
+    if suffixes[-1] == ".nc":
+        file = grid.copy().drop_encoding().to_dataset(name=name.replace("/", " per "))
+        for variable in file.variables.values():
+            variable.attrs = {
+                key: value
+                if isinstance(value, str | float | int | np.number) and not isinstance(value, bool)
+                else str(value)
+                for key, value in variable.attrs.items()
+                if value is not None
+            }
+        for axis, way in ((x, "east"), (y, "north")):
+            file[axis].attrs["units"] = "m" if x == "easting" else f"degrees_{way}"
+        with atomic_path(path) as temporary:
+            file.to_netcdf(temporary, engine="h5netcdf")
+    elif suffixes[-1] in (".tif", ".tiff"):
+        steps = [np.diff(np.sort(grid[axis].values)) for axis in (x, y)]
+        if set(grid.dims) != {x, y} or any(not s.size or np.ptp(s) > 1e-4 * s.mean() for s in steps):
+            raise InputError(
+                f"GeoTIFF needs evenly spaced rows and columns along the axes; write {path} as .nc"
+            )
+        image = grid.sortby(x).sortby(y, ascending=False).transpose(y, x)
+        origin = (float(image[x][0]), float(image[y][0]))
+        crs = str(crs) if crs else "EPSG:4326" if x == "longitude" else None
+        values = np.asarray(image.values, np.float32 if grid.dtype == np.float32 else np.float64)
+        write_geotiff(
+            path, Raster(values, origin, (steps[0].mean(), 0), (0, -steps[1].mean()), crs, name, unit)
+        )
+    elif ".csv" in suffixes[-2:]:
+        write_table(grid_table(grid.to_dataset(name=name)), path)
+    else:
+        raise InputError(f"{path} names no format that jgeo writes grids in; end it in .nc, .tif or .csv")

@@ -1,0 +1,114 @@
+"""A file, read once, and the format that its content shows."""
+
+import re
+import struct
+from functools import cached_property
+from pathlib import Path
+
+from jgeo.errors import InputError
+from jgeo.io.numbers import NUMBER, Rows
+from jgeo.io.text import PathLike, decode, read_bytes
+
+TABLES = ("text table", "Geosoft XYZ", "ASEG-GDF2", "IAGA-2002", "UBC observations")
+GRIDS = ("netCDF", "GeoTIFF", "Geosoft GRD", "Surfer grid", "ESRI ASCII grid")
+
+LINE_MARK = re.compile(r"(?im)^[ \t]*(line|tie|trend|random|base|test)[ \t]+([a-z]{0,3}\d\S*)[ \t]*$")
+_MAGIC = {
+    "netCDF": (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"),
+    "GeoTIFF": (b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+"),
+    "Surfer grid": (b"DSBB", b"DSRB"),
+}
+_OPENINGS = {
+    "Surfer grid": r"DSAA\s",
+    "ESRI ASCII grid": r"n(cols|rows)\s+\d",
+    "IAGA-2002": r"Format\s+IAGA-?2002",
+    "ASEG-GDF2": r"DEFN\s.*ST *=",
+}
+
+
+def sibling(path: PathLike, suffix: str) -> Path | None:
+    """The file of the same name with another suffix, in either letter case, compressed or not."""
+    file = Path(path).expanduser()
+    stem = Path(re.sub(r"(?i)\.(gz|bz2|xz|zip)$", "", file.name)).stem
+    names = (stem + case + end for case in (suffix, suffix.upper()) for end in ("", ".gz", ".bz2", ".xz"))
+    return next((other for name in names if (other := file.with_name(name)).is_file()), None)
+
+
+class Source:
+    def __init__(self, path: PathLike, encoding: str | None = None) -> None:
+        self.path, self.encoding = path, encoding
+        self.content = read_bytes(path)
+        self.binary = _binary_format(self.content)
+
+    @cached_property
+    def text(self) -> str:
+        if self.binary:
+            raise InputError(f"{self.path} is a {self.binary} file, but a text file is needed here")
+        content, self.content = self.content, b""
+        return decode(content, self.path, self.encoding)
+
+    @cached_property
+    def rows(self) -> Rows:
+        return Rows(self.text, self.path)
+
+    @cached_property
+    def format(self) -> str:
+        if self.binary:
+            return self.binary
+        head, suffixes = self.text[:200_000], [s.lower() for s in Path(self.path).suffixes]
+        for name, opening in _OPENINGS.items():
+            if re.match(rf"(?i)\s*{opening}", head):
+                return name
+        if ".dat" in suffixes and sibling(self.path, ".dfn"):
+            return "ASEG-GDF2"
+        if re.match(r"\s*[{<]|\s*\[\s*[\[{]", head):
+            raise InputError(f"{self.path} looks like JSON, XML or a web page; export the data as CSV")
+        if ".sgt" in suffixes or re.search(r"(?im)^[ \t]*#[ \t]*(s[ \t]+g|g[ \t]+s)\b", head):
+            return "sgt"
+        if ".msh" in suffixes:
+            return "UBC mesh"
+        if LINE_MARK.search(head) or re.match(r"\s*/", head):
+            return "Geosoft XYZ"
+        return _numeric_format(head) or "text table"
+
+
+def _binary_format(content: bytes) -> str | None:
+    for name, starts in _MAGIC.items():
+        if content.startswith(starts):
+            return name
+    if len(content) >= 20:
+        size, sign, _, _, order = struct.unpack_from("<5i", content)
+        if size in (1, 2, 4, 8, 1025, 1026, 1028, 1032) and 0 <= sign <= 3 and 1 <= abs(order) <= 4:
+            return "Geosoft GRD"
+    return None
+
+
+def _numeric_format(head: str) -> str | None:
+    """Tell UBC and .sgt files by the lengths of their first lines."""
+    head = re.sub(r"(?:[!#]|```).*", "", head)
+    if re.match(r"(?i)\s*datacomp", head):
+        return "UBC observations"
+    rows = [words for line in head.split("\n") if (words := re.findall(r'[^\s;"]+', line))]
+    if any(re.search(r",(?!\d)|,.*,|\..*,|,.*\.", word) for words in rows[:5] for word in words):
+        rows = [split for words in rows if (split := " ".join(words).replace(",", " ").split())]
+    if not rows or not NUMBER.fullmatch(rows[0][0]):
+        return None
+    widths = [len(words) for words in rows]
+    counts = [int(word) for word in rows[0] if re.fullmatch(r"[0-9]{1,15}", word)]
+    if max(widths) == 1:
+        return "UBC model"
+    if len(counts) == widths[0] > 1 and len(rows) > 1:
+        repeats = re.search(r"\d\*\d", head)
+        if widths[0] == widths[1] <= 3 and all(counts) and (repeats or sum(widths[2:]) == sum(counts)):
+            return "UBC mesh"
+        if len(counts) == 2 and widths[1] != 2 and sum(widths[1:]) == counts[0] * counts[1]:
+            return "UBC model"
+    if len(rows) > 3 and widths[0] == 3 and widths[1] in (2, 3) and widths[2] == 1:
+        return "UBC observations"
+    if widths[0] > 1:
+        return None
+    after = counts[0] + 1 if counts else len(rows)
+    if after + 1 < len(rows) and widths[after] == 1:
+        segments = widths[1] == widths[after + 1] == 3 and set(widths[2:after] + widths[after + 2 :]) <= {2}
+        return "UBC mesh" if segments else "sgt"
+    return "UBC observations"

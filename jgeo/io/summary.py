@@ -1,0 +1,139 @@
+"""What a file holds, in a few numbers."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jgeo.io.columns import Columns
+from jgeo.io.grids import axes, parse_grids
+from jgeo.io.meshes import parse_mesh, parse_model
+from jgeo.io.netcdf import open_netcdf
+from jgeo.io.rasters import check_shape
+from jgeo.io.sgt import parse_sgt
+from jgeo.io.source import GRIDS, Source
+from jgeo.io.stations import KINDS, survey_from_table
+from jgeo.io.surveys import survey_table
+from jgeo.io.tables import parse_table
+from jgeo.io.text import PathLike, refusing_damage
+from jgeo.survey import Survey
+
+Summary = dict[str, Any]
+
+
+def summarise(path: PathLike, *, columns: dict[str, str] | None = None, crs: str | None = None) -> Summary:
+    """The file's `kind`, `format` and `count`, and the range of each of its `columns`, fit for JSON."""
+    source = Source(path)
+    if source.format == "sgt":
+        summary = _picks(source)
+    elif source.format == "UBC mesh":
+        summary = _mesh(source)
+    elif source.format == "UBC model":
+        summary = _model(source)
+    elif source.format in GRIDS:
+        summary = _result(source) or _grid(source, crs)
+    else:
+        summary = _table(Columns(parse_table(source), columns, path), crs)
+    ranges = {str(name): _range(values) for name, values in summary.pop("columns").items()}
+    return {"kind": summary.pop("kind"), "format": source.format, **summary, "columns": ranges}
+
+
+def _range(values: Any) -> list[Any] | None:
+    column = pd.Series(np.ravel(values)).dropna()
+    if column.empty:
+        return None
+    if column.dtype.kind not in "iufb":
+        column = column.astype(str)
+    return column.agg(["min", "max"]).tolist()
+
+
+def _picks(source: Source) -> Summary:
+    picks = parse_sgt(source)
+    data = {"traveltime": picks.values, "sigma": picks.sigma}
+    return {
+        "kind": "traveltime",
+        "count": len(picks),
+        "positions": len(picks.stations),
+        "shots": len(np.unique(picks.shots)),
+        "columns": dict(survey_table(Survey(picks.stations)))
+        | {n: c for n, c in data.items() if c is not None},
+    }
+
+
+def _mesh(source: Source) -> Summary:
+    mesh = parse_mesh(source)
+    edges = dict(zip(mesh.coordinates, mesh.edges, strict=True))
+    return {"kind": "mesh", "count": mesh.size, "cells": list(mesh.shape[::-1]), "columns": edges}
+
+
+def _model(source: Source) -> Summary:
+    values, _ = parse_model(source)
+    return {
+        "kind": "model",
+        "count": values.size,
+        "air": int(np.isnan(values).sum()),
+        "columns": {"values": values},
+    }
+
+
+def _result(source: Source) -> Summary | None:
+    if source.format != "netCDF":
+        return None
+    with refusing_damage(source.path, source.format), open_netcdf(source) as file:
+        if "format_version" not in file.attrs:
+            return None
+        check_shape(1, sum(variable.size for variable in file.variables.values()), source.path)
+        cells = [v.size for v in file.data_vars.values() if "elevation" in v.dims]
+        return {
+            "kind": "result",
+            "count": max(cells, default=0),
+            "status": str(file.attrs.get("status")),
+            "columns": {
+                name: v.values[np.isfinite(v.values)]
+                for name, v in file.variables.items()
+                if v.dtype.kind in "iuf"
+            },
+        }
+
+
+def _grid(source: Source, crs: str | None) -> Summary:
+    grids = parse_grids(source, crs)
+    first = next(iter(grids.data_vars.values()))
+    return {
+        "kind": "grid",
+        "count": int(first.count()),
+        "holes": int(first.isnull().sum()),
+        "shape": dict(first.sizes),
+        **grids.attrs,
+        "units": {name: str(v.attrs["units"]) for name, v in grids.data_vars.items() if "units" in v.attrs},
+        "columns": {name: grids[name].values for name in (*axes(grids), *grids.data_vars)},
+    }
+
+
+def _table(found: Columns, crs: str | None) -> Summary:
+    table = found.table
+    summary: Summary = {"kind": "table", "count": len(table)}
+    columns = dict(table)
+    placed = any(map(found.candidates, ("easting", "northing", "longitude", "latitude", "distance")))
+    if placed or found.given:
+        kinds = [kind for kind in KINDS if found.candidates(kind)]
+        survey, kept = survey_from_table(found, kinds[0] if len(kinds) > 1 and not found.given else None, crs)
+        degrees = {
+            role: found.numbers(role)[kept] for role in ("longitude", "latitude") if role in found.given
+        }
+        others = {name: column[kept] for name, column in columns.items() if name not in found.given.values()}
+        read = dict(survey_table(survey)) | degrees
+        columns = read | {name: column for name, column in others.items() if name not in read}
+        summary = {
+            "kind": survey.kind or ("points" if survey.values is None else "survey"),
+            "count": len(survey),
+            "dropped": int(np.sum(~kept)),
+            "roles": found.given,
+        }
+        if survey.field:
+            summary["field"] = survey.field._asdict()
+        if survey.crs:
+            summary["crs"] = survey.crs
+    if lines := found.candidates("line"):
+        summary["lines"] = table[lines[0][0]].nunique()
+    return summary | {"columns": columns}
