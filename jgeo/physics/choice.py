@@ -9,6 +9,7 @@ from jgeo.physics.geometry import Geometry
 from jgeo.physics.gridded import plan_gridded
 from jgeo.physics.prism import Kernel, namespace
 from jgeo.physics.product import Plan
+from jgeo.physics.scattered import plan_scattered
 
 METHODS = ("auto", "fft", "fft-interpolated", "dense", "recomputed")
 PRODUCTS = 500  # in a typical inversion
@@ -24,6 +25,7 @@ def choose(geometry: Geometry, kernel: Kernel, method: str, accuracy: float, dty
         raise InputError(f"accuracy is {accuracy}; give a share of the peak such as 1e-3, or 0 for exact")
     candidates = (
         plan_gridded(geometry, kernel, dtype),
+        plan_scattered(geometry, kernel, accuracy, dtype),
         plan_dense(geometry, kernel, dtype),
         plan_recomputed(geometry, kernel),
     )

@@ -1,11 +1,12 @@
 """The field of equal cells on level lattices of points: one 2D convolution a layer, by FFT."""
 
-import dataclasses
 import itertools
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
@@ -30,25 +31,50 @@ class Convolution(eqx.Module):
         points: rows and columns of each plane.
     """
 
-    spectra: Complex[Array, "channels planes pairs east north"]
+    spectra: Complex[Array, "channels pairs planes east north"]
     points: tuple[int, int] = eqx.field(static=True)
 
     def __call__(self, model: Cells) -> Float[Array, "planes rows columns"]:
+        return self._apply(model, lambda spectrum, pair: spectrum)
+
+    def squared(self, model: Cells, hole: tuple[Array, Array, Array] | None = None) -> Array:
+        """The same with each kernel squared.
+
+        Args:
+            hole: where the kernels are set to zero: masks over (pairs, 2, planes), east and north.
+        """
+
+        def square(spectrum: Array, pair: Array) -> Array:
+            kernels = jnp.fft.ifft2(spectrum)
+            squares = jnp.stack([kernels.real, kernels.imag]) ** 2
+            if hole is not None:
+                inside = hole[0][pair, :, :, None, None] & hole[1][:, None] & hole[2]
+                squares = jnp.where(inside, 0, squares)
+            return jnp.fft.fft2(squares[0] - 1j * squares[1])
+
+        return self._apply(model, square)
+
+    def _apply(self, model: Cells, prepare: Callable[[Array, Array], Array]) -> Array:
         channels, layers, rows, columns = model.shape
-        pairs, east, north = self.spectra.shape[2:]
-        halves = jnp.pad(model, ((0, 0), (0, 2 * pairs - layers), (0, 0), (0, 0)))
-        halves = halves.reshape(channels, pairs, 2, rows, columns)
-        packed = halves[:, :, 0] + 1j * halves[:, :, 1]
-        # One axis at a time, so that rows of zeros are never transformed.
-        packed = jnp.fft.fft(jnp.fft.fft(packed, east).swapaxes(-1, -2), north)
-        field = jnp.sum(self.spectra * packed[:, None], axis=(0, 2))
+        _, pairs, planes, east, north = self.spectra.shape
+        dtype = jnp.result_type(model, 1j)
+
+        # A pair at a time stays in the cache. The checkpoint keeps the transpose from copying the spectra.
+        @jax.checkpoint
+        def add(total: Array, item: tuple[Array, Array, Array]) -> tuple[Array, None]:
+            spectrum, pair, halves = item
+            packed = jax.lax.complex(halves[0], halves[1])
+            packed = jnp.fft.fft(jnp.fft.fft(packed, east).T, north)  # rows of zeros are never transformed
+            return total + prepare(spectrum.astype(dtype), pair) * packed, None
+
+        items = (
+            self.spectra.reshape(-1, planes, east, north),
+            np.tile(np.arange(pairs), channels),
+            jnp.pad(model, ((0, 0), (0, 2 * pairs - layers), (0, 0), (0, 0))).reshape(-1, 2, rows, columns),
+        )
+        field, _ = jax.lax.scan(add, jnp.zeros((planes, east, north), dtype), items)
         field = jnp.fft.ifft(field)[..., rows - 1 : rows - 1 + self.points[0]].swapaxes(-1, -2)
         return jnp.fft.ifft(field)[..., columns - 1 : columns - 1 + self.points[1]].real
-
-    def squared(self) -> "Convolution":
-        """The convolution with the square of each kernel."""
-        kernels = jnp.fft.ifft2(self.spectra)
-        return dataclasses.replace(self, spectra=jnp.fft.fft2(kernels.real**2 - 1j * kernels.imag**2))
 
 
 class Lattice(NamedTuple):
@@ -70,19 +96,19 @@ class Lattice(NamedTuple):
     @property
     def spectra_shape(self) -> tuple[int, ...]:
         north, east = (fast_size(c + p - 1) for c, p in zip(self.cells, self.points, strict=True))
-        return len(self.planes), len(self.depths) // 2, east, north
+        return len(self.depths) // 2, len(self.planes), east, north
 
     def price(self, kernel: Kernel, itemsize: int) -> tuple[float, float, float]:
         """Seconds of set-up, seconds a product, and bytes, if a stored real number takes `itemsize`."""
-        planes, pairs, *size = self.spectra_shape
+        pairs, planes, *size = self.spectra_shape
         area = math.prod(size)
         stored = kernel.channels * planes * pairs * area
         transformed = (kernel.channels * pairs + planes) * area
         setup = 2 * planes * pairs * area * node_seconds(kernel) + 2e-8 * stored
-        return setup, 1e-8 * transformed + 1e-9 * stored, 2.0 * itemsize * stored + 48 * transformed
+        return setup, 1e-8 * transformed + 1e-9 * stored, 2.0 * itemsize * stored + 48 * (planes + 2) * area
 
     def convolution(self, kernel: Kernel, dtype: Any) -> Convolution:
-        planes, pairs, east, north = self.spectra_shape
+        pairs, planes, east, north = self.spectra_shape
         y, x = (
             np.arange(1 - p, c + 1) * h
             for c, p, h in zip(self.cells, self.points, self.cell[::-1], strict=True)
@@ -91,7 +117,7 @@ class Lattice(NamedTuple):
 
         def fill(kernel: Kernel) -> np.ndarray:
             spectra = aligned(
-                (kernel.channels, planes, pairs, east, north), np.result_type(dtype, np.complex64)
+                (kernel.channels, pairs, planes, east, north), np.result_type(dtype, np.complex64)
             )
 
             def transform(job: tuple[int, slice]) -> None:
@@ -104,7 +130,7 @@ class Lattice(NamedTuple):
                     field = kernel.cells(x - x0, y[rows.start : rows.stop + 1] - y0, z)
                     flipped.real[:, :, rows] = field[:, ::2]
                     flipped.imag[:, : field.shape[1] // 2, rows] = -field[:, 1::2]
-                spectra[:, plane, part] = np.fft.fft2(packed, out=packed).swapaxes(-1, -2)
+                spectra[:, part, plane] = np.fft.fft2(packed, out=packed).swapaxes(-1, -2)
 
             in_parallel(transform, itertools.product(range(planes), slices(pairs, step)))
             return spectra

@@ -67,7 +67,8 @@ def place(
         if outside.any():
             raise InputError(
                 f"{_name(points, outside)} is outside the mesh, whose {mesh.coordinates[axis]} runs from "
-                f"{edges[0]:.10g} to {edges[-1]:.10g} m; check the coordinates' order and units, or widen the mesh"
+                f"{edges[0]:.10g} to {edges[-1]:.10g} m; "
+                "check the coordinates' order and units, or widen the mesh"
             )
     _check_depth(mesh, points, singular, underground)
     return _clear_of_rock(mesh, points) if singular else points

@@ -1,6 +1,5 @@
 """The exact FFT product, for equal cells under stations that lie on one or a few level lattices."""
 
-import dataclasses
 from typing import Any
 
 import jax
@@ -21,12 +20,11 @@ class Gridded(Product):
         return self.convolution(model).ravel()[self.index]
 
     def squares(self, weights: Float[Array, " n"], like: Cells) -> Cells:
-        squared = dataclasses.replace(self, convolution=self.convolution.squared())
-        return jax.linear_transpose(squared, like)(weights)[0]
+        return jax.grad(lambda m: weights @ self.convolution.squared(m).ravel()[self.index])(like)
 
 
 def classes(values: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
-    """Distinct values, and each value's label. Equal means no further than `tolerance` from the label's value."""
+    """The values that differ by more than `tolerance`, and which of them each value is."""
     order = np.argsort(values)
     ranked = values[order]
     first = np.r_[True, np.diff(ranked) > tolerance]
@@ -38,7 +36,7 @@ def classes(values: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarra
 
 
 def plan_gridded(geometry: Geometry, kernel: Kernel, dtype: Any) -> Plan | None:
-    """Stations that share an elevation and an offset within their cell make one plane. None if cells differ."""
+    """Stations with one elevation and one offset within their cell make a plane. None if cells differ."""
     cell, steps, offsets = [], [], []
     for edges, x in zip(geometry.edges[:2], geometry.points.T, strict=False):
         width = edges[-1] / (len(edges) - 1)
