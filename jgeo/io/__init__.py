@@ -1,6 +1,7 @@
 """Files in and out: tables, grids, surveys, meshes and models. A file's content tells its format."""
 
 from jgeo.io.grids import read_grid, write_grid
+from jgeo.io.lines import read_lines
 from jgeo.io.meshes import read_mesh, read_model, write_mesh, write_model
 from jgeo.io.sgt import read_sgt
 from jgeo.io.surveys import read_survey, read_topography, write_survey, write_topography
@@ -9,6 +10,7 @@ from jgeo.io.vtk import write_vtk
 
 __all__ = [
     "read_grid",
+    "read_lines",
     "read_mesh",
     "read_model",
     "read_sgt",

@@ -51,6 +51,11 @@ def parse_xyz(source: Source) -> pd.DataFrame:
     width = max(len(cells) for _, cells in rows[:3])
     fitting = [c for c in comments if len(c) == width and all(re.search(r"[^\W\d_]", name) for name in c)]
     names = max(reversed(fitting), key=lambda c: sum(map(has_role, c)), default=[""] * width)
+    if not any(names) and (named := [c for c in comments if sum(map(has_role, c)) > 1]):
+        raise InputError(
+            f"{path} names {len(named[-1])} columns ({' '.join(named[-1])[:60]}), but line {rows[0][0]} has "
+            f"{width} values; give each column one name, without spaces"
+        )
     mark = decimal_mark([cell for _, cells in rows for cell in cells])
     table = parse_records(chain(rows, data()), names, path, mark)
 
@@ -172,7 +177,7 @@ def parse_iaga(source: Source) -> pd.DataFrame:
         values = Columns(table, source=path).numbers(name)
         table[name] = np.where(values >= 88888, np.nan, values)
     table.attrs["units"] = {name: "arcmin" if name[-1] in "DI" else "nT" for name in channels[1:]}
-    table.attrs["roles"] = {"magnetic": name for name in channels[1:] if name.endswith("F")}
+    table.attrs["roles"] = {"magnetic": next((name for name in channels if name.endswith("F")), None)}
     entries = re.findall(r"(?m)^ ?([A-Za-z].*?) {2,}(\S.*?) *\|", text[: header.start()])
     table.attrs["header"] = dict(entries)
     return table.reset_index(drop=True)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jgeo.errors import InputError
+from jgeo.io.text import PathLike, warn
 
 _DATUM = r"(mga|amg|utm|gda|agd|wgs|nad|ed|etrs|gps|proj|local|coord|coordinate|pos|station|stn)\d*[ns]?"
 _TAG = rf"(_?{_DATUM}|_z?\d\d+[a-z]?|_dd)*"
@@ -50,6 +51,9 @@ ROLES: dict[str, tuple[str, ...]] = {
 }
 
 _ANY_ROLE = re.compile("|".join(pattern for patterns in ROLES.values() for pattern in patterns))
+_LABEL = re.compile(
+    r"station|stn|name|point|index|depth|flight|remark|comment|^column_|(^|_)(f?id|no|num)(_|$)"
+)
 
 _LENGTH = {
     "m|met(er|re)s?|ma?m?sl": 1.0,
@@ -100,6 +104,12 @@ def split_header(header: object) -> tuple[str, str | None]:
     return key, unit
 
 
+def role_rank(header: object, role: str) -> int | None:
+    """How surely the header names `role`, 0 being the surest; None if it does not."""
+    key = split_header(str(header)[:80])[0]
+    return next((rank for rank, pattern in enumerate(ROLES[role]) if re.fullmatch(pattern, key)), None)
+
+
 def has_role(header: str) -> bool:
     """Whether the header, of more than one letter or else x, y or z, names any role."""
     key = split_header(header[:60])[0]
@@ -113,7 +123,10 @@ class Columns:
     """
 
     def __init__(
-        self, table: pd.DataFrame, given: Mapping[str, str | None] | None = None, source: object = "the table"
+        self,
+        table: pd.DataFrame,
+        given: Mapping[str, str | None] | None = None,
+        source: PathLike = "the table",
     ) -> None:
         self.table, self.source = table, source
         self.given: dict[str, str] = {}
@@ -144,13 +157,10 @@ class Columns:
             return [[self._named(role)]]
         if (stated := self.table.attrs.get("roles", {}).get(role)) in self.table.columns:
             return [[stated]]
-        keys = {name: split_header(name)[0] for name in self.table.columns if name not in self.given.values()}
-        groups = []
-        for pattern in ROLES[role]:
-            if group := [name for name, key in keys.items() if len(key) < 60 and re.fullmatch(pattern, key)]:
-                groups.append([role] if role in group and {n.lower() for n in group} == {role} else group)
-                keys = {name: key for name, key in keys.items() if name not in group}
-        return groups
+        free = [name for name in self.table.columns if name not in self.given.values()]
+        ranks = {name: rank for name in free if (rank := role_rank(name, role)) is not None}
+        groups = [[name for name in ranks if ranks[name] == rank] for rank in sorted(set(ranks.values()))]
+        return [[role] if role in g and {name.lower() for name in g} == {role} else g for g in groups]
 
     def find(self, role: str) -> str | None:
         """The header that plays `role`, or None. Two equally good ones are an error."""
@@ -161,6 +171,20 @@ class Columns:
                 f"rename one, or say which: columns={{{role!r}: {groups[0][0]!r}}}"
             )
         return groups[0][0] if groups else None
+
+    def choose(self, role: str) -> str | None:
+        """Like `find`, but keep the choice in `given`, and name any rivals in a warning."""
+        if header := self.find(role):
+            rivals = [repr(name) for group in self.candidates(role)[1:] for name in group]
+            if rivals and header != role:
+                warn(f"{self.source}: took column {header!r} as {role}, not {' or '.join(rivals)}")
+            self.given[role] = header
+        return header
+
+    def spare(self) -> list[str]:
+        """The headers that have no role, and are not labels such as a station's name."""
+        free = [name for name in self.table.columns if name not in self.given.values()]
+        return [name for name in free if not has_role(name) and not _LABEL.search(split_header(name)[0])]
 
     def require(self, role: str) -> str:
         """The header that plays `role`."""
@@ -176,8 +200,8 @@ class Columns:
         header = self.require(role)
         return self.table.attrs.get("units", {}).get(header) or split_header(header)[1]
 
-    def numbers(self, role: str, *, convert: bool = True) -> np.ndarray:
-        """The column in float64, gaps as NaN. Coordinates and data come in jgeo's units if `convert`."""
+    def numbers(self, role: str) -> np.ndarray:
+        """The column in float64, gaps as NaN. Coordinates and data come in jgeo's units."""
         header = self.require(role)
         column = self.table[header]
         values = pd.to_numeric(column, errors="coerce")
@@ -187,7 +211,7 @@ class Columns:
                 f"{bad[0] + 1}, is not a number; correct it, or leave the cell empty"
             )
         size: float | None = 1.0
-        if convert and role in UNITS and (unit := self.unit(role)):
+        if role in UNITS and (unit := self.unit(role)):
             size = unit_size(unit, role)
             if size is None and any(unit_size(unit, other) for other in UNITS):
                 raise InputError(f"{self.source}: column {header!r} is in {unit}, which is no unit of {role}")

@@ -28,11 +28,8 @@ def look_like_degrees(x: np.ndarray, y: np.ndarray, path: PathLike) -> bool:
     span = max(np.ptp(x), np.ptp(y))
     if not span or np.abs(x).max() > 360 or np.abs(y).max() > 90:
         return False
-    dense = (
-        np.sqrt(np.ptp(x) * np.ptp(y) / x.size) < 0.4
-        if x.size > 9 and np.ptp(x) and np.ptp(y)
-        else span / x.size < 0.4
-    )
+    spacing = max(np.sqrt(np.ptp(x) * np.ptp(y) / x.size), span / x.size)
+    dense = spacing < 0.4
     precise = span < 20 and not np.allclose(np.r_[x, y], np.r_[x, y].round(2), rtol=0, atol=1e-5)
     away = max(np.abs(x).min(), np.abs(y).min()) > span / 2
     if dense and not away:
@@ -61,7 +58,7 @@ def reproject(x: np.ndarray, y: np.ndarray, old: str, new: str) -> tuple[np.ndar
 
 def _regular_crs(longitude: np.ndarray, latitude: np.ndarray) -> str | None:
     """An equidistant cylindrical projection, true at the centre of gridded points, if it distorts little."""
-    columns, rows = np.unique(longitude), np.unique(latitude)
+    columns, rows = (np.unique(axis[np.isfinite(axis)]) for axis in (longitude, latitude))
     if min(len(columns), len(rows)) < 4 or len(columns) * len(rows) > 10 * longitude.size:
         return None
     if any(np.ptp(np.diff(axis)) > 0.01 * np.diff(axis).min() for axis in (columns, rows)):

@@ -122,8 +122,9 @@ def _layout(head: str, separator: str, path: PathLike) -> _Layout | None:
     best = max(above, key=lambda item: merit[item[0]], default=None)
     if best and best not in fitting and merit[best[0]][0] > max([1, *(merit[i][0] for i, _ in fitting)]):
         problem = (
-            f"line {rows[best[0]][0]}: the header has {_filled(best[1])} names, but line {rows[first][0]} has "
-            f"{width} values; give each column one name, and keep the separator out of names and numbers"
+            f"line {rows[best[0]][0]}: the header has {_filled(best[1])} names, but line "
+            f"{rows[first][0]} has {width} values; give each column one name, and keep the separator out of "
+            "names and numbers"
         )
         return _Layout((False, True, score), separator, [], [], 0, problem)
     if not fitting:
@@ -140,7 +141,8 @@ def _layout(head: str, separator: str, path: PathLike) -> _Layout | None:
 
 
 def _read_csv(body: str, mark: str | None, **dialect: Any) -> pd.DataFrame:
-    long_numbers = re.search(r"\d(?:[.,]?\d){15}", body[:_HEAD]) or re.search(r"\d[eE]", body[:_HEAD])
+    if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):  # later versions always round correctly
+        dialect["float_precision"] = "round_trip"
     return pd.read_csv(
         io.BytesIO(body.encode()),
         header=None,
@@ -148,7 +150,6 @@ def _read_csv(body: str, mark: str | None, **dialect: Any) -> pd.DataFrame:
         keep_default_na=False,
         skipinitialspace=True,
         decimal="," if mark == "," and dialect["sep"] != "," else ".",
-        float_precision="round_trip" if long_numbers else None,
         low_memory=False,
         **dialect,
     )
@@ -202,9 +203,7 @@ def parse_records(
             f"{path}: dropped 1 row, the last (line {short[0]}), which has {len(short[1])} of {needed} values"
         )
     if skipped:
-        warn(
-            f"{path}: skipped {len(skipped):,} lines of text or comment among the data, from line {skipped[0]}"
-        )
+        warn(f"{path}: skipped {len(skipped):,} lines of text among the data, from line {skipped[0]}")
     if not lines:
         raise InputError(f"{path} holds no complete row of data")
     body = "\x1e".join(lines)

@@ -14,6 +14,7 @@ from jgeo.io.coordinates import LOCAL, is_geographic, look_like_degrees
 from jgeo.io.geotiff import parse_geotiff, write_geotiff
 from jgeo.io.netcdf import parse_netcdf
 from jgeo.io.numbers import mask_dummies
+from jgeo.io.positions import DEGREES, METRES
 from jgeo.io.rasters import Raster, parse_esri, parse_geosoft, parse_surfer
 from jgeo.io.source import GRIDS, Source, sibling
 from jgeo.io.tables import parse_table, write_table
@@ -25,7 +26,6 @@ _RASTERS = {
     "Surfer grid": parse_surfer,
     "ESRI ASCII grid": parse_esri,
 }
-_METRES, _DEGREES = ("easting", "northing"), ("longitude", "latitude")
 
 
 def read_grid(path: PathLike, *, variable: str | None = None, crs: str | None = None) -> xr.DataArray:
@@ -83,11 +83,12 @@ def parse_grids(source: Source, crs: str | None = None) -> xr.Dataset:
 
 def axes(grid: xr.Dataset | xr.DataArray) -> tuple[str, str]:
     """The names of the grid's coordinates, the eastward one first."""
-    for pair in (_METRES, _DEGREES):
+    for pair in (METRES, DEGREES):
         if set(pair) <= set(grid.coords):
             return pair
     raise InputError(
-        f"the grid's coordinates are {list(grid.coords)}; name them easting and northing, or longitude and latitude"
+        f"the grid's coordinates are {list(grid.coords)}; "
+        "name them easting and northing, or longitude and latitude"
     )
 
 
@@ -98,20 +99,20 @@ def _referenced(grids: xr.Dataset, crs: str | None, path: PathLike) -> xr.Datase
     except InputError as error:
         warn(f"{path}: {error}")
         crs, degrees = None, False
-    if axes(grids) == _DEGREES:
+    if axes(grids) == DEGREES:
         return grids.assign_attrs({"crs": crs} if degrees else {})
     if crs is None:
         x, y = (c.values for c in xr.broadcast(grids.easting, grids.northing))
         if degrees := look_like_degrees(x, y, path):
             warn(f"{path}: its coordinates were taken as longitude and latitude; if metres, give crs='local'")
     if degrees:
-        grids = grids.rename(dict(zip(_METRES, _DEGREES, strict=True)))
+        grids = grids.rename(dict(zip(METRES, DEGREES, strict=True)))
     elif crs not in (None, LOCAL):
         import pyproj
 
         size = pyproj.CRS.from_user_input(crs).axis_info[0].unit_conversion_factor
         if size != 1:  # the crs no longer describes the coordinates
-            return grids.assign_coords({n: grids[n] * size for n in _METRES if "units" not in grids[n].attrs})
+            return grids.assign_coords({n: grids[n] * size for n in METRES if "units" not in grids[n].attrs})
     return grids.assign_attrs({} if crs in (None, LOCAL) else {"crs": crs})
 
 
@@ -138,7 +139,7 @@ def _from_table(table: pd.DataFrame, path: PathLike) -> tuple[xr.Dataset, str | 
     if list(table.columns) == ["column_1", "column_2", "column_3"]:
         table = table.set_axis(["x", "y", "values"], axis=1)
     found = Columns(table, source=path)
-    pair = _DEGREES if found.find("longitude") and not found.find("easting") else _METRES
+    pair = DEGREES if found.find("longitude") and not found.find("easting") else METRES
     (x, column), (y, row) = (np.unique(found.numbers(role), return_inverse=True) for role in pair)
     uneven = min(len(x), len(y)) < 2 or any(not np.ptp(np.diff(a)) <= 0.02 * np.diff(a).min() for a in (x, y))
     if uneven or len(x) * len(y) > 20 * len(table) or len(np.unique(row * len(x) + column)) < len(table):
@@ -153,7 +154,7 @@ def _from_table(table: pd.DataFrame, path: PathLike) -> tuple[xr.Dataset, str | 
             grids[re.sub(r"\s*\(\D.*\)$", "", name)] = (pair[::-1], values, {"units": unit} if unit else {})
     if not grids.data_vars:
         raise InputError(f"{path} holds positions but no column of values")
-    return grids, LOCAL if pair == _METRES and found.unit("easting") else None
+    return grids, LOCAL if pair == METRES and found.unit("easting") else None
 
 
 def grid_table(grids: xr.Dataset) -> pd.DataFrame:
@@ -169,7 +170,7 @@ def grid_table(grids: xr.Dataset) -> pd.DataFrame:
 
 
 def write_grid(grid: xr.DataArray, path: PathLike) -> None:
-    """Write netCDF (.nc), GeoTIFF (.tif, .tiff) or CSV (.csv), with `attrs` "units" and "crs" where they fit."""
+    """Write netCDF (.nc), GeoTIFF (.tif, .tiff) or CSV (.csv). CSV does not keep `attrs["crs"]`."""
     x, y = axes(grid)
     if grid.ndim != 2:
         raise InputError(f"the grid has dimensions {grid.dims}; give one with two")

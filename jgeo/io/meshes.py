@@ -115,7 +115,7 @@ def read_model(path: PathLike, mesh: Mesh) -> Float[np.ndarray, "*shape"]:
     if values.size != mesh.size or stated not in (None, mesh.shape):
         held = "×".join(map(str, stated[::-1])) if stated else f"{values.size:,}"
         raise InputError(
-            f"{path} holds {held} values, but {mesh} has {mesh.size:,} cells; give the mesh that it was made on"
+            f"{path} holds {held} values, but {mesh} has {mesh.size:,} cells; give the model's own mesh"
         )
     model = values.reshape(stated) if stated else np.moveaxis(values.reshape(*mesh.shape[1:], -1), -1, 0)
     return np.where(_in_air(mesh), np.nan, model)
@@ -126,7 +126,8 @@ def parse_model(
 ) -> tuple[np.ndarray, tuple[int, ...] | None]:
     """The values in the file's order, and (layers, columns) if they come layer by layer, as in 2D."""
     file = source.rows
-    values, stated = file.flat(), None
+    values = file.flat()
+    stated: tuple[int, ...] | None = None
     first = re.search(r"\S.*", file.text)
     width = len(first[0].split()) if first else 0
     if (

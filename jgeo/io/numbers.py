@@ -41,7 +41,7 @@ def parse_column(column: pd.Series, mark: str | None, path: PathLike) -> pd.Seri
         example = cells[either].iloc[0]
         if len(proved) == 2 or not (proved or mark or "," not in example):
             raise InputError(
-                f"{path}: {example!r} in column {column.name!r} could hold a decimal mark or a thousands mark; "
+                f"{path}: {example!r} in column {column.name!r} could hold a decimal or a thousands mark; "
                 "save the file with decimal points and no thousands marks"
             )
         mark = next(iter(proved), mark or ".")

@@ -15,7 +15,8 @@ from jgeo.survey import Field, Survey
 def parse_observations(source: Source) -> pd.DataFrame:
     """A table with the columns of a CSV survey.
 
-    For magnetics, `attrs` holds the "field" and how many degrees the measured component is "off_field".
+    `attrs` holds the "kinds" of data that the header allows. For magnetics it also holds the "field",
+    and by how many degrees the measured component is "off_field".
     """
     file, path = source.rows, source.path
     rows = file.split()
@@ -54,7 +55,9 @@ def parse_observations(source: Source) -> pd.DataFrame:
         measured = _unit_vector(*(table[extra].to_numpy().T if extra else direction[:2]))
         cosine = _unit_vector(field.inclination, field.declination) @ measured
         attrs["off_field"] = float(np.degrees(np.arccos(np.clip(cosine, -1, 1))).max())
-    table.attrs = {**attrs, "kind": None if kind == "values" else kind}
+    if kind != "values" or kind in table:  # positions alone serve any kind
+        attrs["kinds"] = ["gravity", "gzz"] if kind == "values" else [kind]
+    table.attrs = attrs
     return table
 
 

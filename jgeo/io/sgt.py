@@ -45,7 +45,7 @@ def parse_sgt(source: Source) -> Picks:
                 names = words
         if len(names) != matrix.shape[1] or len(names) < len(needed):
             raise InputError(
-                f"{path}, line {body[0][0]}: {matrix.shape[1]} values under the header '# {' '.join(names)}'; "
+                f"{path}, line {body[0][0]}: {matrix.shape[1]} values under '# {' '.join(names)}'; "
                 f"the header of the {what} must name each column, as in '# {' '.join(default)}'"
             )
         del rows[: count + 1]
@@ -80,9 +80,7 @@ def parse_sgt(source: Source) -> Picks:
     if not keep.any():
         raise InputError(f"{path} holds no valid pick")
     if not keep.all():
-        warn(
-            f"{path}: dropped {np.sum(~keep):,} of {keep.size:,} picks that are missing, negative or not valid"
-        )
+        warn(f"{path}: dropped {np.sum(~keep):,} of {keep.size:,} picks: missing, negative or not valid")
     picks = {name: column[keep] for name, column in picks.items()}
     shots, receivers = picks["s"].astype(int) - 1, picks["g"].astype(int) - 1
     if "t" in picks:

@@ -9,11 +9,12 @@ from jgeo.io.columns import Columns
 from jgeo.io.grids import axes, parse_grids
 from jgeo.io.meshes import parse_mesh, parse_model
 from jgeo.io.netcdf import open_netcdf
+from jgeo.io.positions import has_positions
 from jgeo.io.rasters import check_shape
+from jgeo.io.readings import KINDS
 from jgeo.io.sgt import parse_sgt
 from jgeo.io.source import GRIDS, Source
-from jgeo.io.stations import KINDS, survey_from_table
-from jgeo.io.surveys import survey_table
+from jgeo.io.surveys import survey_from_table, survey_table
 from jgeo.io.tables import parse_table
 from jgeo.io.text import PathLike, refusing_damage
 from jgeo.survey import Survey
@@ -114,20 +115,16 @@ def _table(found: Columns, crs: str | None) -> Summary:
     table = found.table
     summary: Summary = {"kind": "table", "count": len(table)}
     columns = dict(table)
-    placed = any(map(found.candidates, ("easting", "northing", "longitude", "latitude", "distance")))
-    if placed or found.given:
+    if has_positions(found):
         kinds = [kind for kind in KINDS if found.candidates(kind)]
-        survey, kept = survey_from_table(found, kinds[0] if len(kinds) > 1 and not found.given else None, crs)
-        degrees = {
-            role: found.numbers(role)[kept] for role in ("longitude", "latitude") if role in found.given
-        }
-        others = {name: column[kept] for name, column in columns.items() if name not in found.given.values()}
-        read = dict(survey_table(survey)) | degrees
-        columns = read | {name: column for name, column in others.items() if name not in read}
+        survey, rows = survey_from_table(found, kinds[0] if kinds[1:] and not found.given else None, crs)
+        rows = rows.rename(columns={"values": survey.kind or "values"})
+        others = [name for name in table if name not in found.given.values() and name not in rows]
+        columns = dict(rows) | dict(table.loc[rows.index, others])
         summary = {
             "kind": survey.kind or ("points" if survey.values is None else "survey"),
             "count": len(survey),
-            "dropped": int(np.sum(~kept)),
+            "dropped": len(table) - len(survey),
             "roles": found.given,
         }
         if survey.field:

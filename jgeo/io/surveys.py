@@ -13,11 +13,12 @@ from jgeo.io.columns import Columns
 from jgeo.io.coordinates import LOCAL, is_geographic
 from jgeo.io.grids import grid_table, parse_grids
 from jgeo.io.observations import write_observations
+from jgeo.io.positions import read_elevations, read_horizontal
+from jgeo.io.readings import KINDS, choose_readings, read_readings
 from jgeo.io.sgt import parse_sgt, write_sgt
 from jgeo.io.source import GRIDS, Source
-from jgeo.io.stations import KINDS, survey_from_table
 from jgeo.io.tables import parse_table, write_table
-from jgeo.io.text import PathLike, spell, write_lines
+from jgeo.io.text import PathLike, spell, warn, write_lines
 from jgeo.survey import DATA_UNITS, Picks, Survey, as_points
 
 _MAX_DEGREES_OFF_FIELD = 2
@@ -39,7 +40,7 @@ def read_survey(
 
     Args:
         kind: "gravity", "gzz", "magnetic" or "traveltime". By default the file tells.
-        columns: {role: header} for columns that are not recognised, as in {"easting": "X_UTM", "values": "CBA"}.
+        columns: {role: header} where the headers do not tell, as in {"easting": "X2", "values": "CBA"}.
         crs: the projection for longitude and latitude; pass one survey's `crs` to put the next in the same.
             "EPSG:4326" says that x and y are degrees, and "local" that they are metres.
         elevation: of every station in metres, in place of the file's. A file without any is put at zero.
@@ -55,10 +56,42 @@ def read_survey(
     table = as_table(source, crs)
     if (angle := table.attrs.get("off_field", 0)) > _MAX_DEGREES_OFF_FIELD:
         raise InputError(
-            f"{path} measures a component up to {angle:.0f}° away from the inducing field, but a survey holds "
+            f"{path} measures a component up to {angle:.0f}° off the inducing field, but a survey holds "
             "total-field anomalies; correct the file's second line, or take its columns with read_table"
         )
-    return survey_from_table(Columns(table, columns, path), kind, crs, elevation, unit)[0]
+    found = Columns(table, columns, path)
+    if only := table.attrs.get("only"):  # a grid's one variable is its readings, even if named z
+        found.given.setdefault("values", only)
+    return survey_from_table(found, kind, crs, elevation, unit)[0]
+
+
+def survey_from_table(
+    found: Columns, kind: str | None, crs: str | None, elevation: float | None = None, unit: str | None = None
+) -> tuple[Survey, pd.DataFrame]:
+    """The survey, and its rows by role, under the table's index."""
+    columns, crs = read_horizontal(found, crs)
+    columns["elevation"] = read_elevations(found, elevation)
+    kind = choose_readings(found, kind)
+    rows = _complete(found, columns | read_readings(found, kind, unit))
+    field = found.table.attrs.get("field")
+    return Survey(_stations(rows), rows.get("values"), rows.get("sigma"), kind, field, crs), rows
+
+
+def _complete(found: Columns, columns: dict[str, np.ndarray]) -> pd.DataFrame:
+    rows = pd.DataFrame(columns, found.table.index)
+    kept = rows.dropna()
+    if len(kept) < len(rows):
+        gaps = ", ".join(found.given[role] for role in rows if role in found.given and rows[role].hasnans)
+        if kept.empty:
+            raise InputError(f"{found.source} has no complete row: each lacks a value in {gaps}")
+        warn(
+            f"{found.source}: dropped {len(rows) - len(kept):,} of {len(rows):,} rows with no value in {gaps}"
+        )
+    return kept
+
+
+def _stations(rows: pd.DataFrame) -> np.ndarray:
+    return rows.filter(["distance", "easting", "northing", "elevation"]).to_numpy()
 
 
 def as_table(source: Source, crs: str | None = None) -> pd.DataFrame:
@@ -121,9 +154,10 @@ def read_topography(
     ground = [name for name in table if re.match(r"(?i)(dem|dtm|topo(graphy)?|ground|terrain)(\b|_)", name)]
     if table.shape[1] == 2 and not found.find("elevation"):
         ground = [table.columns[1]]
-    header = found.given.get("elevation") or table.attrs.pop("only", None) or next(iter(ground), None)
+    header = found.given.get("elevation") or table.attrs.get("only") or next(iter(ground), None)
     found.given["elevation"] = header or found.require("elevation")
-    return survey_from_table(found, None, crs, readings=False)[0].stations
+    horizontal, _ = read_horizontal(found, crs)
+    return _stations(_complete(found, horizontal | {"elevation": found.numbers("elevation")})).copy()
 
 
 def write_topography(path: PathLike, points: Float[ArrayLike, "n dim"]) -> None:

@@ -3,15 +3,18 @@
 import bz2
 import codecs
 import gzip
+import inspect
 import io
 import lzma
 import os
 import re
+import traceback
 import warnings
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import takewhile
 from pathlib import Path
 from typing import IO, Any
 
@@ -49,7 +52,10 @@ _RESPELT = {
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, UserWarning, stacklevel=3)
+    """Warn at the line that called the reader."""
+    frames = (frame for frame, _ in traceback.walk_stack(inspect.currentframe()))
+    inside = takewhile(lambda frame: frame.f_globals.get("__package__") == __package__, frames)
+    warnings.warn(message, UserWarning, stacklevel=len(list(inside)) + 1)
 
 
 @contextmanager
@@ -132,6 +138,8 @@ def decode(content: bytes, path: PathLike, encoding: str | None = None) -> str:
     if not text.isascii():
         for odd, plain in _RESPELT.items():
             text = text.replace(odd, plain)
+    if "\x1b" in text:
+        text = re.sub(r"\x1b\[[\d;]*m", "", text)  # a terminal's colours
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if not re.search(r"\S", text):
