@@ -26,7 +26,7 @@ _SUMMARY = re.compile(r"(?i)(grand |sub)?(totals?|sum|mean|average|count|min|max
 
 
 class _Layout(NamedTuple):
-    rank: tuple[bool, bool, int]
+    rank: tuple[bool, bool, int]  # has a header; has a separator that leaves no doubt; cells with values
     separator: str
     names: list[str]
     units: list[str]
@@ -137,7 +137,10 @@ def _layout(head: str, separator: str, path: PathLike) -> _Layout | None:
             units = rows[start][1]
         start += 1
     names = (names + [""] * width)[:width]
-    return _Layout((True, separator != " ", score), separator, names, units, rows[start][0] - 1)
+    spaced = any(re.fullmatch(r"[-+\d.,eE]+( +[-+\d.,eE]+)+", c) and not _is_value(c) for c in rows[first][1])
+    return _Layout(
+        (True, separator != " " and not spaced, score), separator, names, units, rows[start][0] - 1
+    )
 
 
 def _read_csv(body: str, mark: str | None, **dialect: Any) -> pd.DataFrame:

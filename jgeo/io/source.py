@@ -105,6 +105,8 @@ def _numeric_format(head: str) -> str | None:
             return "UBC model"
     if len(rows) > 3 and widths[0] == 3 and widths[1] in (2, 3) and widths[2] == 1:
         return "UBC observations"
+    if len(rows) > 2 and widths[0] == 3 and widths[1] in (2, 3) and min(widths[2:]) > 3:
+        return "UBC observations"  # without their count, which the reader will name
     if widths[0] > 1:
         return None
     after = counts[0] + 1 if counts else len(rows)

@@ -54,7 +54,7 @@ _RESPELT = {
 def warn(message: str) -> None:
     """Warn at the line that called the reader."""
     frames = (frame for frame, _ in traceback.walk_stack(inspect.currentframe()))
-    inside = takewhile(lambda frame: frame.f_globals.get("__package__") == __package__, frames)
+    inside = takewhile(lambda frame: frame.f_globals["__name__"].startswith(("jgeo.io", "functools")), frames)
     warnings.warn(message, UserWarning, stacklevel=len(list(inside)) + 1)
 
 
