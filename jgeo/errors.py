@@ -34,6 +34,11 @@ def require_memory(needed: float, job: str, remedy: str) -> None:
         )
 
 
+def require_inversion_memory(cells: int) -> None:
+    """Refuse a mesh on which a solver's working arrays, some 25 models, would not fit."""
+    require_memory(25 * 8 * cells, f"An inversion on {cells:,} cells", "use larger cells or a shallower mesh")
+
+
 def import_extra(module: str, extra: str) -> ModuleType:
     """Import an optional dependency, or say how to install it."""
     try:

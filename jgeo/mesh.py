@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from jgeo.errors import InputError
+from jgeo.survey import Picks, Survey
 
 
 @jax.tree_util.register_static
@@ -66,6 +67,38 @@ class Mesh:
         """Equal cells: `counts` along each coordinate, of one size or one size a coordinate."""
         sizes = np.broadcast_to(cell, len(counts))
         return cls([np.full(n, size) for n, size in zip(counts, sizes, strict=True)], origin)
+
+    @classmethod
+    def around(
+        cls,
+        *surveys: Survey | Picks | ArrayLike,
+        cell: float | Sequence[float] | None = None,
+        depth: float | None = None,
+        padding: int | None = None,
+        growth: float = 1.2,
+        topography: ArrayLike | Literal["stations"] | None = None,
+    ) -> "Mesh":
+        """A mesh under one or more surveys, or arrays of stations.
+
+        Args:
+            cell: horizontal cell size in metres, one number or one an axis. By default a grid's own
+                spacing, about half that of scattered stations, or a quarter of that of flight lines.
+            depth: metres below the lowest ground. By default a quarter of a map's width, a third of a profile's.
+            padding: cells added on each side. By default 4% of those across, and at least 4.
+            growth: each layer's thickness over the one above. The first is about half a cell thick.
+            topography: points on the ground, an xarray grid, or "stations". Picks bring their own.
+                Without it the top is level: at elevation 0 if the lowest station is within two cells
+                above that, and otherwise half a cell under that station.
+        """
+        from jgeo.meshing import design
+
+        return design(surveys, cell, depth, padding, growth, topography)
+
+    def with_topography(self, topography: ArrayLike) -> "Mesh":
+        """This mesh with air above the ground, given as points or as an xarray grid."""
+        from jgeo.meshing import grid_points, ground_under
+
+        return Mesh(self.widths, self.origin, ground_under(self, grid_points(topography)))
 
     @property
     def ndim(self) -> int:

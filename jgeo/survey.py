@@ -38,7 +38,9 @@ def _set_columns(owner: "Survey | Picks", count: int) -> None:
         if (given := getattr(owner, name)) is not None:
             column = np.asarray(given, dtype=np.float64)
             if column.shape != (count,) and not (name == "sigma" and column.ndim == 0):
-                raise InputError(f"{name} has shape {column.shape}; give one for each of the {count} readings")
+                raise InputError(
+                    f"{name} has shape {column.shape}; give one for each of the {count} readings"
+                )
             object.__setattr__(owner, name, np.broadcast_to(column, count).copy())
 
 

@@ -19,7 +19,7 @@ class Operator(eqx.Module):
         data_unit, model_unit: labels, such as "mGal" and "g/cm³".
         method: how the product is computed, such as "fft" or "dense".
         linear: whether the data are linear in the model.
-        decay: β of the default depth weighting z^(-β/2); 0 for none.
+        decay: the power of depth with which a cell's effect falls, for depth weighting; 0 for none.
         positions: where each datum is taken, relative to `mesh.origin`. For a traveltime, the shot's
             coordinates and then the receiver's.
     """

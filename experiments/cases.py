@@ -1,0 +1,95 @@
+"""Synthetic gravity and magnetic surveys with known models, shared by the joint experiments."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, PRNGKeyArray, Scalar
+
+import jgeo
+from jgeo.synthetic import add_noise, block, stations_over
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """True models, the operators that see them, and each problem's own settings."""
+
+    truth: dict[str, Array]
+    operators: dict[str, jgeo.Operator]
+    settings: dict[str, dict[str, Any]]
+    relative: float = 0.05
+    floor: float = 0.005
+
+    @property
+    def mesh(self) -> jgeo.Mesh:
+        return self.operators["density"].mesh
+
+    def problems(self, key: PRNGKeyArray, **common: Any) -> dict[str, jgeo.Problem]:
+        """One noise draw, with σ = relative·|d| + floor·max|d|."""
+        problems = {}
+        for part, (name, operator) in zip(jax.random.split(key), self.operators.items(), strict=True):
+            clean = jax.jit(type(operator).__call__)(operator, self.truth[name])
+            noisy = add_noise(part, clean, relative=self.relative, floor=self.floor * jnp.abs(clean).max())
+            problems[name] = jgeo.Problem(operator, *noisy, **self.settings.get(name, {}) | common)
+        return problems
+
+    def error(self, name: str, model: Array) -> Scalar:
+        """‖m − true‖ / ‖true‖."""
+        return jnp.sqrt(jnp.sum((model - self.truth[name]) ** 2) / jnp.sum(self.truth[name] ** 2))
+
+
+PROFILE = jgeo.Mesh.regular((30, 15), 10.0)
+POSITIVE = {"magnetisation": {"bounds": (0.0, None)}}
+
+
+def _profile(density: Array, magnetisation: Array, settings: dict[str, Any]) -> Case:
+    stations = jnp.column_stack([jnp.linspace(0, 300, 601), jnp.ones(601)])
+    operators: dict[str, jgeo.Operator] = {
+        "density": jgeo.Gravity(PROFILE, stations),
+        "magnetisation": jgeo.Magnetic(PROFILE, stations, (51.0, 1.5, 49_000.0), unknown="magnetisation"),
+    }
+    return Case({"density": density, "magnetisation": magnetisation}, operators, settings)
+
+
+def two_blocks(densities: tuple[float, float] = (0.8, 1.0), magnetisation: float = 0.8) -> Case:
+    west, east = block(PROFILE, (70, 120), depth=(20, 60)), block(PROFILE, (180, 230), depth=(20, 90))
+    return _profile(densities[0] * west + densities[1] * east, magnetisation * (west + east), POSITIVE)
+
+
+def dome() -> Case:
+    half_widths = (10, 20, 30, 30, 40, 40, 40)
+    rows = [
+        block(PROFILE, (150 - h, 150 + h), depth=(20 + 10 * i, 30 + 10 * i))
+        for i, h in enumerate(half_widths)
+    ]
+    salt = -jnp.sum(jnp.stack(rows), axis=0)
+    return _profile(salt, salt, {"density": {"bounds": (-1.0, 0.0)}})
+
+
+def unlike(layout: str = "offset") -> Case:
+    """A dense body and a magnetic one that are not the same rock."""
+    dense, magnetic = {
+        "offset": (((60, 130), None, (20, 60)), ((110, 200), None, (40, 80))),
+        "apart": (((70, 120), None, (20, 60)), ((180, 230), None, (20, 90))),
+        "crossing": (((90, 210), None, (30, 60)), ((130, 170), None, (10, 110))),
+    }[layout]
+    return _profile(block(PROFILE, *dense), 0.8 * block(PROFILE, *magnetic), POSITIVE)
+
+
+def volume(columns: int = 24, layers: int = 10) -> Case:
+    """A block and a dipping slab under a square of 2.5 km, with a station over each column."""
+    mesh = jgeo.Mesh.regular((columns, columns, layers), (2500 / columns, 2500 / columns, 1000 / layers))
+    stock = block(mesh, (500, 1050), (1300, 1900), (100, 500))
+    steps = [
+        block(mesh, (1250 + 100 * i, 1700 + 100 * i), (500, 1400), (100 + 100 * i, 200 + 100 * i))
+        for i in range(5)
+    ]
+    slab = jnp.sum(jnp.stack(steps), axis=0)
+    stations = stations_over(mesh, height=20.0)
+    operators: dict[str, jgeo.Operator] = {
+        "density": jgeo.Gravity(mesh, stations),
+        "susceptibility": jgeo.Magnetic(mesh, stations, (60.0, 10.0, 50_000.0)),
+    }
+    truth = {"density": 0.4 * stock + 0.5 * slab, "susceptibility": 0.05 * stock + 0.04 * slab}
+    return Case(truth, operators, {"susceptibility": {"bounds": (0.0, None)}}, relative=0.02, floor=0.01)

@@ -1,0 +1,159 @@
+"""Designing a mesh from the surveys that it must serve."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+from jaxtyping import ArrayLike, Float
+
+from jgeo.errors import InputError, require_inversion_memory
+from jgeo.mesh import Mesh
+from jgeo.survey import Picks, Survey, as_points
+
+Points = Float[np.ndarray, "n dim"]
+
+MOST_COLUMNS = {1: 600, 2: 160_000}  # a default mesh is coarsened to this many, by horizontal axes
+FEWEST_ACROSS = 16  # and refined until this many cells span the survey
+
+
+def design(
+    surveys: Sequence[Survey | Picks | ArrayLike],
+    cell: float | Sequence[float] | None,
+    depth: float | None,
+    padding: int | None,
+    growth: float,
+    topography: ArrayLike | Literal["stations"] | None,
+) -> Mesh:
+    """The work of `Mesh.around`."""
+    sets = [s.stations if isinstance(s, Survey | Picks) else as_points(s) for s in surveys]
+    if len({s.shape[1] for s in sets}) != 1:
+        raise InputError("give at least one survey, and either only profiles or only maps")
+    for name, value in (("cell", cell), ("depth", depth), ("growth", growth)):
+        if value is not None and not np.all(np.isfinite(value) & (np.asarray(value) > 0)):
+            raise InputError(f"{name} is {value}; it must be positive")
+    if growth < 1 or (padding is not None and padding < 0):
+        raise InputError(f"growth is {growth} and padding {padding}; they must be at least 1 and 0")
+    stations = np.concatenate(sets)
+    low, high = stations[:, :-1].min(0), stations[:, :-1].max(0)
+    span = float((high - low).max())
+
+    sizes = _default_cell(sets, high - low) if cell is None else np.broadcast_to(cell, low.shape)
+    across = np.ceil((high - low) / sizes - 1e-6) + 1
+    pad = max(4, round(0.04 * across.max())) if padding is None else padding
+    counts = [int(n) + 2 * pad for n in across]
+    depth = depth or max(span / (4 if len(low) == 2 else 3), 5 * sizes.min())
+    first = min(sizes.min() / 2, depth)
+    layers = math.log1p(depth / first * (growth - 1)) / math.log(growth) if growth > 1 else depth / first
+    require_inversion_memory(math.prod(counts) * math.ceil(layers))
+
+    widths = [np.full(n, size) for n, size in zip(counts, sizes, strict=True)]
+    corner = low - (pad + 0.5) * sizes
+    below = growth ** np.arange(math.ceil(layers - 1e-9))
+    below = below * depth / below.sum()
+    points = _ground_points(surveys, stations, topography)
+    if points is None:
+        lowest = stations[:, -1].min()
+        top = 0.0 if 0 <= lowest <= 2 * sizes.min() else lowest - first
+        return Mesh([*widths, below], [*corner, top])
+
+    ground = ground_under(Mesh([*widths, below], [*corner, 0.0]), points)
+    relief = math.ceil(np.ptp(ground) / below[0] - 1e-9)
+    require_inversion_memory(math.prod(counts) * (len(below) + relief))
+    thickness = np.r_[np.full(relief, below[0]), below]
+    return Mesh([*widths, thickness], [*corner, ground.max()], ground)
+
+
+def ground_under(mesh: Mesh, points: ArrayLike) -> Float[np.ndarray, "*columns"]:
+    """Ground elevation at each column: linear between the points, the nearest one's beyond them."""
+    from scipy.interpolate import LinearNDInterpolator, NearestNDInterpolator
+    from scipy.spatial import QhullError
+
+    known = as_points(points, "topography")
+    if known.shape[1] != mesh.ndim:
+        raise InputError(f"the topography has {known.shape[1]} columns; this mesh needs {mesh.coordinates}")
+    for axis, edges in enumerate(mesh.edges[:-1]):
+        if known[:, axis].max() < edges[0] or known[:, axis].min() > edges[-1]:
+            raise InputError(
+                f"the topography's {mesh.coordinates[axis]} runs from {known[:, axis].min():g} to "
+                f"{known[:, axis].max():g} m, outside the mesh ({edges[0]:g} to {edges[-1]:g} m); "
+                "give both in the same coordinates"
+            )
+    if mesh.ndim == 2:
+        return np.interp(mesh.centres[0], *known[np.argsort(known[:, 0])].T)
+    where = known[:, :2] - mesh.origin[:2]
+    columns = np.stack(np.meshgrid(*mesh.centres[:2]), axis=-1) - mesh.origin[:2]
+    nearest = NearestNDInterpolator(where, known[:, 2])(columns)
+    try:
+        linear = LinearNDInterpolator(where, known[:, 2])(columns)
+    except QhullError:  # the points lie on one line
+        return nearest
+    return np.where(np.isnan(linear), nearest, linear)
+
+
+def _ground_points(
+    surveys: Sequence[Survey | Picks | ArrayLike],
+    stations: Points,
+    topography: ArrayLike | Literal["stations"] | None,
+) -> ArrayLike | None:
+    if isinstance(topography, str):
+        if topography != "stations":
+            raise InputError(f"topography is {topography!r}; give points, a grid, or 'stations'")
+        return stations
+    if topography is not None:
+        return grid_points(topography)
+    picks = [s for s in surveys if isinstance(s, Picks)]
+    points = [p for s in picks for p in (s.stations, s.topography) if p is not None]
+    return np.concatenate(points) if points else None
+
+
+def grid_points(topography: ArrayLike) -> ArrayLike:
+    """An xarray grid of elevations as rows of points. Anything else passes through."""
+    grid = topography
+    if not hasattr(grid, "dims"):
+        return topography
+    if set(grid.dims) != {"easting", "northing"}:
+        raise InputError(
+            f"the topography grid has dimensions {grid.dims}; it needs easting and northing in m"
+        )
+    rows = grid.to_series().dropna().reset_index(name="elevation")  # type: ignore[union-attr]
+    return rows[["easting", "northing", "elevation"]].to_numpy()
+
+
+def _default_cell(sets: Sequence[Points], extent: Float[np.ndarray, " axes"]) -> Float[np.ndarray, " axes"]:
+    """The spacing of the densest survey, in whole multiples or fractions, so a grid stays on the mesh."""
+    spacings = [s for s in (_spacing(points[:, :-1]) for points in sets) if s is not None]
+    if not spacings:  # one place only: nothing gives a scale
+        return np.full(len(extent), max(extent.max() / FEWEST_ACROSS, 10.0))
+    sizes = min(spacings, key=np.prod)
+    sizes = sizes / math.ceil(FEWEST_ACROSS / (extent / sizes).max())
+    excess = np.prod(extent / sizes + 1) / MOST_COLUMNS[len(extent)]
+    return sizes * math.ceil(excess ** (1 / len(extent)))
+
+
+def _spacing(places: Points) -> Float[np.ndarray, " axes"] | None:
+    """A grid's own spacing; about half that of scattered stations; a quarter of that of lines."""
+    places = np.unique(places - places.min(0), axis=0)
+    if len(places) < 2:
+        return None
+    ticks = [np.unique(column.round(3)) for column in places.T]
+    if all(len(t) > 1 for t in ticks) and math.prod(map(len, ticks)) <= 2 * len(places):
+        steps = np.array([np.median(np.diff(t)) for t in ticks])
+        steps = places.max(0) / np.round(places.max(0) / steps)
+        if steps.max() < 2 * steps.min():
+            return steps
+
+    from scipy.spatial import Delaunay, KDTree, QhullError
+
+    tree = KDTree(places)
+    sample = places[:: len(places) // 20_000 + 1]
+    neighbour = np.median(tree.query(sample, k=2)[0][:, 1])
+    probes = np.random.default_rng(0).uniform(0, places.max(0), (4000, places.shape[1]))
+    try:
+        inside = probes[Delaunay(sample).find_simplex(probes) >= 0]
+    except QhullError:  # one straight line
+        inside = probes[:0]
+    gap = np.median(tree.query(inside)[0]) if len(inside) > 20 else neighbour
+    on_lines = gap > 2 * neighbour
+    size = gap if on_lines else min(gap, max(neighbour, gap) / 1.5)
+    return np.full(places.shape[1], float(f"{size:.2g}"))

@@ -1,0 +1,1 @@
+"""Algorithms for one problem, and the rules that choose the regularisation strength."""

@@ -1,0 +1,63 @@
+"""Inverting one data set."""
+
+import warnings
+
+import equinox as eqx
+
+from jgeo.errors import InputError, OffTargetWarning
+from jgeo.objective.checks import traced
+from jgeo.objective.problem import Problem
+from jgeo.solvers.gauss_newton import GaussNewton
+from jgeo.solvers.loop import Run, iterate
+from jgeo.solvers.result import Result, describe
+from jgeo.solvers.solver import Solver, State
+
+
+def invert(problem: Problem, solver: Solver | None = None, *, progress: bool = False) -> Result:
+    """Find a model that fits the problem's data. It works under `jit`, `vmap` and `grad`.
+
+    Args:
+        solver: by default `GaussNewton()`, which finds its own regularisation strength.
+        progress: draw a bar (outside `jit` only).
+
+    Warns:
+        OffTargetWarning: if the data were not fitted. Inside `jit` only the result's status says so.
+    """
+    result = solve(problem, GaussNewton() if solver is None else solver, "inverting" if progress else None)
+    warn_off_target(result, result.labels.kind)
+    return result
+
+
+def solve(problem: Problem, solver: Solver, progress: str | None = None) -> Result:
+    """`invert` without the warning."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"the problem is a {type(problem).__name__}; give a jgeo.Problem")
+    if not isinstance(solver, Solver):
+        raise InputError(f"the solver is {solver!r}; give an instance, such as jgeo.GaussNewton()")
+    return _finish(problem, solver, iterate(solver, problem, _start(problem, solver), progress))
+
+
+def warn_off_target(result: Result, name: str) -> None:
+    if traced(result.code) or int(result.code) <= 1:
+        return
+    message = f"{name}: the data or the physics gave values that are not finite; check the starting model"
+    if result.status == "off target":
+        message = (
+            f"{name}: off target, with χ²/N {float(result.chi2) / result.count:.3g} against "
+            f"{float(result.target) / result.count:.3g}; check σ, the bounds and the mesh's extent, "
+            "or allow a trend or more iterations"
+        )
+    warnings.warn(message, OffTargetWarning, stacklevel=3)
+
+
+@eqx.filter_jit
+def _start(problem: Problem, solver: Solver) -> State:
+    state = solver.init(problem, solver.first_alpha(problem))
+    return state.replace(done=state.done | ~problem.valid())
+
+
+@eqx.filter_jit
+def _finish(problem: Problem, solver: Solver, run: Run) -> Result:
+    state = run.state
+    outcome = {"alpha": state.alpha, "done": state.done, "iterations": run.steps, "records": run.history}
+    return describe(problem, type(solver).__name__, state.model, state.predicted, **outcome)

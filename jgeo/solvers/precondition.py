@@ -1,0 +1,67 @@
+"""An approximate inverse of a regulariser, by diagonalising the mesh's Laplacian axis by axis."""
+
+import functools
+import math
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from jgeo.mesh import Mesh
+from jgeo.objective.differences import Model, cell_length
+from jgeo.objective.penalty import Quadratic, ratio, root, stencil_diagonal
+from jgeo.objective.problem import Problem
+
+
+@functools.lru_cache(maxsize=16)
+def _modes(mesh: Mesh, axis: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Eigenvalues, eigenvectors and diagonal of one axis's Laplacian, with the cell widths scaled out."""
+    widths = mesh.widths[axis]
+    steps = np.diff(np.eye(len(widths)), axis=0) * (cell_length(mesh) / np.diff(mesh.centres[axis]))[:, None]
+    steps *= np.sqrt(widths[:-1, None] / widths)
+    laplacian = steps.T @ steps
+    values, vectors = np.linalg.eigh(laplacian)
+    return np.maximum(values, 0), vectors, np.diag(laplacian)
+
+
+def smoother(mesh: Mesh, stiffness: Float[ArrayLike, " 1+ndim"], diagonal: Model) -> Callable[[Model], Model]:
+    """The inverse of (s₀ + Σ sᵢ Laplacianᵢ), rescaled so that the matrix has the given diagonal.
+
+    It is exact for depth-weighted smallness plus smoothness on any tensor mesh without air.
+    """
+    dtype = diagonal.dtype
+    values, vectors, diagonals = zip(*(_modes(mesh, axis) for axis in range(mesh.ndim)), strict=True)
+    stiffness, diagonal = jax.lax.stop_gradient((jnp.asarray(stiffness, dtype), diagonal))
+    smallness, smoothness = stiffness[0], stiffness[1:]
+    longest = max(mesh.shape) / math.pi
+    smallness = jnp.maximum(smallness, smoothness.max() / longest**2) + (stiffness.max() == 0)
+
+    def combine(by_axis: tuple[np.ndarray, ...]) -> Array:
+        return smallness + sum(smoothness[i] * mesh.along(i, a.astype(dtype)) for i, a in enumerate(by_axis))
+
+    def rotate(x: Model, matrices: list[np.ndarray]) -> Model:
+        for axis, matrix in enumerate(matrices):
+            cells = "zyx"[3 - 1 - axis :]
+            x = jnp.einsum(f"...{cells},{cells[0]}k->...k{cells[1:]}", x, matrix.astype(dtype))
+        return x
+
+    scale = root(ratio(combine(diagonals), diagonal))
+
+    def apply(r: Model) -> Model:
+        return scale * rotate(rotate(scale * r, list(vectors)) / combine(values), [v.T for v in vectors])
+
+    return apply
+
+
+def regulariser_inverse(problem: Problem, penalty: Quadratic) -> Callable[[Model], Model]:
+    """An approximate inverse of the curvature of `problem`'s regulariser.
+
+    Preconditioned by it, the normal equations are a multiple of the identity plus a term of low rank.
+    """
+    ndim = problem.mesh.ndim
+    diagonal = stencil_diagonal(penalty.curvature, penalty.slope, ndim)
+    diagonal = jnp.where(diagonal > 0, diagonal, diagonal.max() + (diagonal.max() == 0))
+    stiffness = jnp.asarray(problem.regulariser.stiffness(ndim)) * problem.regulariser.quadratic
+    return smoother(problem.mesh, stiffness, diagonal)
