@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from jgeo.errors import InputError, machine_memory, require_memory
 from jgeo.physics.direct import plan_dense, plan_recomputed
 from jgeo.physics.geometry import Geometry
@@ -12,6 +14,11 @@ from jgeo.physics.product import Plan
 from jgeo.physics.scattered import plan_scattered
 
 METHODS = ("auto", "fft", "fft-interpolated", "dense", "recomputed")
+NEEDS = {
+    "fft": "cells of one size in the horizontal, and stations on level grids that match them",
+    "fft-interpolated": "an accuracy of 1e-6 or more",
+    "recomputed": "float64, which is turned off in JAX",
+}
 PRODUCTS = 500  # in a typical inversion
 NEGLIGIBLE = 1.0  # seconds; an exact method is worth this much more than an approximate one
 LONGEST = 600.0  # seconds a product; "auto" does not fall back on anything slower
@@ -30,17 +37,15 @@ def choose(geometry: Geometry, kernel: Kernel, method: str, accuracy: float, dty
         plan_recomputed(geometry, kernel),
     )
     cells = math.prod(geometry.shape)
-    copies = 1 + len(kernel.terms) * 2 / kernel.channels * (namespace(kernel.weights).__name__ != "numpy")
+    # Traced weights take a table for each term, on the host and again in the compiled program.
+    copies = 1 if namespace(kernel.weights) is np else 1 + 2 * len(kernel.terms) / kernel.channels
     plans = [
         plan._replace(memory=copies * plan.memory + 24 * kernel.channels * cells)
         for plan in candidates
         if plan is not None and method in ("auto", plan.method)
     ]
     if not plans:
-        raise InputError(
-            f"method {method!r} does not apply: 'fft' needs cells of one size in the horizontal, and "
-            "'fft-interpolated' an accuracy of 1e-6 or more; leave method='auto'"
-        )
+        raise InputError(f"method {method!r} needs {NEEDS[method]}; leave method='auto'")
     if method == "auto":
         plans = [plan for plan in plans if plan.method != "recomputed" or plan.product < LONGEST]
     roomy = [plan for plan in plans if plan.memory < machine_memory() / 2]

@@ -14,6 +14,8 @@ from jaxtyping import Array, Complex, Float
 from jgeo.physics.prism import Kernel
 from jgeo.physics.product import CHUNK, Cells, aligned, in_parallel, node_seconds, slices, tabulate
 
+AT_ONCE = 50_000  # spectral values up to which all layers are transformed together
+
 
 def fast_size(n: int) -> int:
     """The next length whose only prime factors are 2, 3 and 5."""
@@ -59,20 +61,22 @@ class Convolution(eqx.Module):
         _, pairs, planes, east, north = self.spectra.shape
         dtype = jnp.result_type(model, 1j)
 
-        # A pair at a time stays in the cache. The checkpoint keeps the transpose from copying the spectra.
-        @jax.checkpoint
-        def add(total: Array, item: tuple[Array, Array, Array]) -> tuple[Array, None]:
-            spectrum, pair, halves = item
+        @jax.checkpoint  # or the transpose would copy the spectra
+        def term(spectrum: Array, pair: Array, halves: Array) -> Array:
             packed = jax.lax.complex(halves[0], halves[1])
             packed = jnp.fft.fft(jnp.fft.fft(packed, east).T, north)  # rows of zeros are never transformed
-            return total + prepare(spectrum.astype(dtype), pair) * packed, None
+            return prepare(spectrum.astype(dtype), pair) * packed
 
         items = (
             self.spectra.reshape(-1, planes, east, north),
             np.tile(np.arange(pairs), channels),
             jnp.pad(model, ((0, 0), (0, 2 * pairs - layers), (0, 0), (0, 0))).reshape(-1, 2, rows, columns),
         )
-        field, _ = jax.lax.scan(add, jnp.zeros((planes, east, north), dtype), items)
+        if self.spectra.size <= AT_ONCE:
+            field = jax.vmap(term)(*items).sum(axis=0)
+        else:  # a pair at a time stays in the cache
+            zero = jnp.zeros((planes, east, north), dtype)
+            field, _ = jax.lax.scan(lambda total, item: (total + term(*item), None), zero, items)
         field = jnp.fft.ifft(field)[..., rows - 1 : rows - 1 + self.points[0]].swapaxes(-1, -2)
         return jnp.fft.ifft(field)[..., columns - 1 : columns - 1 + self.points[1]].real
 

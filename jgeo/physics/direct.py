@@ -74,7 +74,11 @@ def plan_dense(geometry: Geometry, kernel: Kernel, dtype: Any) -> Plan:
     return Plan("dense", setup, size / 2e10, size, lambda: Dense(tabulate(kernel, fill)))
 
 
-def plan_recomputed(geometry: Geometry, kernel: Kernel) -> Plan:
+def plan_recomputed(geometry: Geometry, kernel: Kernel) -> Plan | None:
+    """None where JAX has no float64: in float32 the corner functions of distant cells cancel to noise."""
+    if jax.dtypes.canonicalize_dtype(float) != np.float64:
+        return None
+
     def build() -> Recomputed:
         return Recomputed(*jax.device_put((kernel, geometry.edges, geometry.points)))
 

@@ -36,7 +36,10 @@ def classes(values: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarra
 
 
 def plan_gridded(geometry: Geometry, kernel: Kernel, dtype: Any) -> Plan | None:
-    """Stations with one elevation and one offset within their cell make a plane. None if cells differ."""
+    """Stations with one elevation and one offset within their cell make a plane.
+
+    None if the cells differ in size, or if the stations share too little to be called a grid.
+    """
     cell, steps, offsets = [], [], []
     for edges, x in zip(geometry.edges[:2], geometry.points.T, strict=False):
         width = edges[-1] / (len(edges) - 1)
@@ -49,8 +52,11 @@ def plan_gridded(geometry: Geometry, kernel: Kernel, dtype: Any) -> Plan | None:
         steps.append(step - step.min())
         offsets.append((values + step.min() * width, labels))
     offsets.append(classes(geometry.points[:, 2], geometry.rounding))
-    keys = np.ravel_multi_index([labels for _, labels in offsets], [len(values) for values, _ in offsets])
-    _, first, plane = np.unique(keys, return_index=True, return_inverse=True)
+    plane = np.zeros(len(geometry.points), int)
+    for values, labels in offsets:
+        _, first, plane = np.unique(plane * len(values) + labels, return_index=True, return_inverse=True)
+        if len(first) > max(1, len(plane) // 2):
+            return None
     planes = np.stack([values[labels[first]] for values, labels in offsets], axis=1)
     points = int(steps[1].max()) + 1, int(steps[0].max()) + 1
     _, rows, columns = geometry.shape

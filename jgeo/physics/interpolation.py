@@ -99,7 +99,7 @@ class Axis(NamedTuple):
         """Cells of `width` with a boundary at `anchor`, and nodes to interpolate to `x` with `order`."""
         tolerance = rounding / width + 1e-12
         at = (edges - anchor) / width
-        spill = np.where(np.abs(at - at.round()) <= tolerance, 0, order // 2 + 1)
+        spill = np.where(np.abs(at - at.round()) <= tolerance, 0, order // 2)
         low = np.where(spill, np.ceil(at) - spill, at.round()).min()
         high = np.where(spill, np.floor(at) + spill, at.round()).max()
         steps = (x - x.min()) / width
@@ -140,14 +140,14 @@ class Axis(NamedTuple):
         return np.where(np.abs(matrix) < 1e-10, 0, matrix)
 
 
-def planes_for(z: np.ndarray, spacing: float, reach: float, order: int, rounding: float) -> np.ndarray:
-    """Depths from which to interpolate, to `z`, a field whose sources are at least `reach` away."""
+def planes_for(z: np.ndarray, spacing: float, radius: int, order: int, rounding: float) -> np.ndarray:
+    """Depths from which to interpolate, to `z`, a field whose sources are `radius` spacings away."""
     low, span = z.min(), np.ptp(z)
     if span <= rounding:
         return np.array([low])
-    allowed = math.prod(i + 0.5 for i in range(order // 2)) ** 2 * (spacing / reach) ** order
+    allowed = math.prod(i + 0.5 for i in range(order // 2)) ** 2 / radius**order
     for count in range(1, order + 1):  # a few Chebyshev nodes, if they are as good as equal steps
-        if 2 * (span / (4 * reach)) ** count <= allowed:
+        if 2 * (span / (4 * radius * spacing)) ** count <= allowed:
             return low + span * (1 - np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
     steps = math.ceil(span / spacing)
     return low + span / steps * np.arange(1 - order // 2, steps + order // 2 - 1)

@@ -29,7 +29,7 @@ class Boxes(NamedTuple):
             stop = np.clip(np.searchsorted(edges, high[:, axis] - 1e-6), 0, cells)
             if axis == 2:
                 start = np.maximum(start, air[corners[0], corners[1]])
-            size = max(int((stop - start).max()), 0 if axis == 2 else 1)
+            size = int((stop - start).max(initial=0 if axis == 2 else 1))
             if axis < 2:
                 air = np.lib.stride_tricks.sliding_window_view(air, size, axis=1 - axis).min(axis=-1)
             corners.insert(0, np.minimum(start, cells - size))

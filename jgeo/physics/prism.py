@@ -118,4 +118,5 @@ def _arctan(xp: Any, top: Any, a: Any, r: Any) -> Any:
     if xp is np:
         return np.arctan(top / (np.where(a == 0, 1e-100, a) * r))
     sign = jnp.where(a < 0, -1.0, 1.0).astype(a.dtype)
-    return jnp.arctan2(sign * top, jnp.where((a == 0) & (top == 0), 1.0, sign * a * r))
+    in_line = (a == 0) & (top == 0)  # with an edge, whose two ends cancel in value and in slope
+    return jnp.arctan2(jnp.where(in_line, 0.0, sign * top), jnp.where(in_line, 1.0, sign * a * r))

@@ -22,7 +22,7 @@ from jgeo.physics.prism import Kernel
 from jgeo.physics.product import Cells, Plan, Product, node_seconds
 
 # Accuracy met: (points of interpolation an axis, radius of the exact table in cells).
-RULES = {1e-2: (4, 3), 1e-3: (4, 5), 1e-4: (6, 6), 1e-5: (8, 8), 1e-6: (8, 11)}
+RULES = {1e-2: (4, 4), 1e-3: (6, 5), 1e-4: (6, 8), 1e-5: (8, 9), 1e-6: (10, 11)}
 COARSENING = 4
 HOLE = 2  # cells
 SINGLE_ABOVE = 2e8  # bytes of tables; larger ones are stored, though not applied, in float32
@@ -55,7 +55,10 @@ class Tier(eqx.Module):
 
 
 class Scattered(Product):
-    """Tiers from fine to coarse. Inside, stations are sorted by place; `rank` restores their order."""
+    """Tiers from fine to coarse, and the table of corrections.
+
+    Inside, stations with a row in that table come first, sorted by place; `rank` restores their order.
+    """
 
     tiers: list[Tier]
     near: Windows | None
@@ -64,7 +67,9 @@ class Scattered(Product):
     rank: Int[Array, " n"]
 
     def __call__(self, model: Cells) -> Float[Array, " n"]:
-        parts = [part(model) for part in (*self.tiers, self.near) if part is not None]
+        parts = [tier(model) for tier in self.tiers]
+        if self.near is not None:
+            parts.append(jnp.pad(self.near(model), (0, len(self.rank) - self.near.count)))
         return sum(parts[1:], parts[0])[self.rank]
 
     def squares(self, weights: Float[Array, " n"], like: Cells) -> Cells:
@@ -124,9 +129,10 @@ def _layouts(geometry: Geometry, ndim: int, order: int, radius: int) -> list[Lay
     points, rounding = geometry.points, geometry.rounding
     anchors, widths = np.array([_core(geometry.edges[i], points[:, i]) for i in range(2)]).T
     spacing = widths[: ndim - 1].max()
+    height = geometry.edges[2][geometry.air.min()] - points[:, 2].max()  # above all rock
     layouts: list[Layout] = []
     while True:
-        margin = (radius + order // 2 + 1) * COARSENING * spacing  # where the next lattice is accurate
+        margin = (radius + order // 2) * COARSENING * spacing  # where the next lattice is accurate
         axes = []
         for i, (edges, x, anchor, width) in enumerate(
             zip(geometry.edges, points.T, anchors, widths, strict=False)
@@ -138,12 +144,28 @@ def _layouts(geometry: Geometry, ndim: int, order: int, radius: int) -> list[Lay
             if edges[-1] > max(1.25 * np.ptp(ends), affordable * width):
                 edges = np.clip(edges, *ends)
             axes.append(Axis.over(edges, x, anchor, width, order, rounding))
-        planes = planes_for(points[:, 2], spacing, radius * spacing, order, rounding)
+        planes = planes_for(points[:, 2], max(spacing, height / (2 * radius)), radius, order, rounding)
         layouts.append(Layout(axes, planes, [axis.edges for axis in layouts[-1].axes] if layouts else None))
         if all(axis.edges is edges for axis, edges in zip(axes, geometry.edges, strict=False)):
             return layouts
         spacing *= COARSENING
         widths[: ndim - 1] = spacing
+
+
+def _needs_table(geometry: Geometry, layout: Layout, reach: float) -> np.ndarray:
+    """Which stations have rock within `reach` that the lattice does not give them exactly."""
+    points = geometry.points
+    close = points[:, 2] + reach > geometry.edges[2][geometry.air.min()]
+    if np.ptp(points[:, 2]) > geometry.rounding or any(
+        s.weights.size > len(points) for s in layout.stencils(points, 2)
+    ):
+        return close
+    uneven = np.zeros(len(points), bool)
+    for axis, x in zip(layout.axes, points.T, strict=False):
+        steps = (axis.edges - axis.lattice[0]) / axis.width
+        off = axis.edges[np.abs(steps - steps.round()) > 1e-7]
+        uneven |= np.searchsorted(off, x - reach) < np.searchsorted(off, x + reach)
+    return close & uneven
 
 
 def plan_scattered(geometry: Geometry, kernel: Kernel, accuracy: float, dtype: Any) -> Plan | None:
@@ -155,15 +177,19 @@ def plan_scattered(geometry: Geometry, kernel: Kernel, accuracy: float, dtype: A
     layouts = _layouts(geometry, kernel.ndim, order, radius)
     axes, planes, depths = layouts[0].axes, layouts[0].planes, geometry.edges[2]
     spacing = max(axis.width for axis in axes[: kernel.ndim - 1])
-    ranked = np.lexsort((geometry.points[:, 0], geometry.points[:, 1] // (8 * axes[1].width)))
-    points, count = geometry.points[ranked], len(ranked)
-    inner = geometry._replace(edges=(axes[0].edges, axes[1].edges, depths), points=points)
-    boxes = Boxes.covering(inner, points - radius * spacing, points + radius * spacing)
+    radius += not all(axis.plain for axis in axes)  # a spread cell reaches beyond its own boundaries
+    inner = geometry._replace(edges=(axes[0].edges, axes[1].edges, depths))
+    needy = _needs_table(inner, layouts[0], radius * spacing)
+    ranked = np.lexsort((inner.points[:, 0], inner.points[:, 1] // (8 * axes[1].width), ~needy))
+    points, count, close = inner.points[ranked], len(ranked), int(needy.sum())
+    inner, nearby = inner._replace(points=points), inner._replace(points=points[:close])
+    boxes = Boxes.covering(nearby, nearby.points - radius * spacing, nearby.points + radius * spacing)
     lattices = [layout.lattice(depths) for layout in layouts]
 
     def price(itemsize: int) -> np.ndarray:
-        entries = count * (1.3 * kernel.channels * math.prod(boxes.shape) + len(layouts) * order**kernel.ndim)
-        setup = 0.5 * len(layouts) + count * bool(boxes.shape[0]) * boxes.nodes * 2 * node_seconds(kernel)
+        stencils = len(layouts) * order ** (kernel.ndim - 1) * min(order, len(planes))
+        entries = count * stencils + 1.3 * close * kernel.channels * math.prod(boxes.shape)
+        setup = 0.5 * len(layouts) + close * boxes.nodes * 2 * node_seconds(kernel)
         own = np.array([setup, 2e-9 * entries, itemsize * entries])
         return own + np.sum([lattice.price(kernel, itemsize) for lattice in lattices], axis=0)
 
@@ -173,7 +199,7 @@ def plan_scattered(geometry: Geometry, kernel: Kernel, accuracy: float, dtype: A
         fine, rough = ([layout.stencils(points, n) for layout in layouts] for n in (order, 2))
         tiers = [
             Tier(
-                layout.spread(order + 2, dtype),
+                layout.spread(order, dtype),
                 lattice.convolution(kernel, storage),
                 Windows.interpolating(fine[i], storage),
                 layout.spread(2, dtype, squared=True),
@@ -183,7 +209,8 @@ def plan_scattered(geometry: Geometry, kernel: Kernel, accuracy: float, dtype: A
         ]
         near = None
         if boxes.shape[0]:
-            near = corrections(inner, kernel, boxes, axes, planes, fine[0], order + 2, storage)
+            stencils = [Stencil(first[:close], weights[:close]) for first, weights in fine[0]]
+            near = corrections(nearby, kernel, boxes, axes, planes, stencils, order, storage)
         hole = Hole.around(axes, planes, depths, HOLE * spacing)
         masks = jax.device_put(hole.masks(axes, depths, lattices[0].spectra_shape))
         filling = hole.filling(inner, kernel, rough[0], storage)

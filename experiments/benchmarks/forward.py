@@ -1,0 +1,115 @@
+"""Gravity and magnetic products: against SimPEG's stored matrix, and on up to ten million cells.
+
+`python -m experiments.benchmarks.forward` prints both tables. Products are timed warm. Set-up is jgeo's
+constructor, which compiles nothing, or SimPEG's forming of G after Numba has compiled.
+"""
+
+import json
+import sys
+import time
+from typing import Any
+
+import jax
+import numpy as np
+
+from experiments.benchmarks.common import cold_process, warm_seconds
+from jgeo import Field, Mesh
+from jgeo.physics import Gravity, Magnetic
+from jgeo.synthetic import stations_over
+
+FIELD = Field(49.5, 3.1, 47_000.0)
+SIZES = {"1M": (200, 25), "10M": (500, 40)}  # columns a side, which is also stations a side; layers
+
+
+@jax.jit
+def transposed(operator: Any, model: jax.Array, data: jax.Array) -> jax.Array:
+    return jax.vjp(operator, model)[1](data)[0]
+
+
+def product_seconds(operator: Any, model: jax.Array, repeats: int) -> tuple[float, float]:
+    data = operator(model)
+    forward = warm_seconds(lambda: operator(model).block_until_ready(), repeats)
+    return forward, warm_seconds(lambda: transposed(operator, model, data).block_until_ready(), repeats)
+
+
+def simpeg_simulation(kind: str, mesh: Mesh, stations: np.ndarray) -> Any:
+    import discretize
+    from simpeg import maps
+    from simpeg.potential_fields import gravity, magnetics
+
+    tensor = discretize.TensorMesh(list(mesh.widths), origin=[edges.min() for edges in mesh.edges])
+    identity = maps.IdentityMap(nP=mesh.size)
+    if kind == "gravity":
+        survey = gravity.Survey(gravity.SourceField([gravity.Point(stations, components="gz")]))
+        return gravity.Simulation3DIntegral(tensor, survey=survey, rhoMap=identity, engine="choclo")
+    source = magnetics.UniformBackgroundField(
+        [magnetics.Point(stations, components="tmi")], FIELD.strength, FIELD.inclination, FIELD.declination
+    )
+    survey = magnetics.Survey(source)
+    return magnetics.Simulation3DIntegral(tensor, survey=survey, chiMap=identity, engine="choclo")
+
+
+def against_simpeg(kind: str) -> dict[str, Any]:
+    mesh = Mesh.regular((70, 50, 15), 100.0)
+    stations = stations_over(mesh, height=10.0)
+    model = jax.device_put(np.random.default_rng(0).random(mesh.shape))
+    start = time.perf_counter()
+    operator = Gravity(mesh, stations) if kind == "gravity" else Magnetic(mesh, stations, FIELD)
+    setup = time.perf_counter() - start
+    forward, backward = product_seconds(operator, model, 51)
+
+    _ = simpeg_simulation(kind, mesh, stations[:2]).G  # Numba compiles
+    start = time.perf_counter()
+    matrix = simpeg_simulation(kind, mesh, stations).G
+    peer_setup = time.perf_counter() - start
+    vector = np.asarray(model)[::-1].ravel().astype(matrix.dtype)  # SimPEG counts layers upward
+    peer = warm_seconds(lambda: matrix @ vector, 21)
+    theirs = matrix @ vector * (-1 if kind == "gravity" else 1)  # and its gravity points up
+    return {
+        "data": kind,
+        "set-up s": setup,
+        "SimPEG set-up s": peer_setup,
+        "forward ms": 1e3 * forward,
+        "transposed ms": 1e3 * backward,
+        f"SimPEG {matrix.dtype} ms": 1e3 * peer,
+        "times faster": peer / forward,
+        "difference/peak": np.abs(operator(model) - theirs).max() / np.abs(theirs).max(),
+    }
+
+
+def draped(size: str) -> dict[str, Any]:
+    """Magnetic stations 80 m above 100 m of relief, on wandering lines, over cells of 50 m."""
+    side, layers = SIZES[size]
+    rng = np.random.default_rng(0)
+
+    def ground(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return -50 + 50 * np.sin(x / 900) * np.cos(y / 700)
+
+    flat = Mesh.regular((side, side, layers), 50.0)
+    mesh = Mesh(flat.widths, ground=ground(*np.meshgrid(*flat.centres[:2])))
+    x, y = (stations_over(flat)[:, :2] + rng.uniform(-25, 25, (side**2, 2))).T
+    start = time.perf_counter()
+    operator = Magnetic(mesh, np.c_[x, y, ground(x, y) + 80], FIELD)
+    setup = time.perf_counter() - start
+    forward, backward = product_seconds(operator, jax.device_put(rng.random(mesh.shape)), 3)
+    row = {"cells": mesh.size, "data": side**2, "method": operator.method}
+    return row | {"set-up s": setup, "forward s": forward, "transposed s": backward}
+
+
+def main() -> None:
+    from experiments.common import print_table  # here, to keep pandas out of the children's memory
+
+    print("70×50×15 cells, 3,500 stations on a level grid")
+    print_table([against_simpeg(kind) for kind in ("gravity", "magnetic")])
+    print("\nDraped stations; seconds and GB are the whole process, compilation included")
+    rows = [cold_process("experiments.benchmarks.forward", size) for size in SIZES]
+    print_table(rows)
+    small, large = (row["forward s"] + row["transposed s"] for row in rows)
+    print(f"ten times the cells: {large / small:.1f} times the time for a product and its transpose")
+
+
+if __name__ == "__main__":
+    if len(sys.argv) > 1:
+        print(json.dumps(draped(sys.argv[1])))
+    else:
+        main()
