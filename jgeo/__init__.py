@@ -12,6 +12,9 @@ if "JAX_ENABLE_X64" not in os.environ:
 
 from jgeo import synthetic
 from jgeo.errors import InputError, OffTargetWarning
+from jgeo.joint.invert import invert_joint
+from jgeo.joint.result import JointResult
+from jgeo.joint.sequential import Sequential
 from jgeo.mesh import Mesh
 from jgeo.objective.couplings import (
     cross_gradient,
@@ -36,6 +39,9 @@ if TYPE_CHECKING:
     from jgeo.io import read_survey
 
 __all__ = [
+    "JointResult",
+    "Sequential",
+    "invert_joint",
     "Field",
     "GaussNewton",
     "Gravity",

@@ -4,6 +4,7 @@ A coupling returns residuals, which a joint scheme squares and integrates, or a 
 Schemes pass the models scaled to an RMS change of 1 a cell, so a coupling needs no units.
 """
 
+import functools
 from collections.abc import Callable
 
 import jax
@@ -65,9 +66,25 @@ def joint_total_variation(a: Model, b: Model, mesh: Mesh, epsilon: float = 0.1) 
 
     They are in half-quadratic form, so value and gradient are exact and Gauss-Newton reweights.
     """
-    slopes = [cell_length(mesh) * g for model in (a, b) for g in gradient(model, mesh)]
-    size = jax.lax.stop_gradient(jnp.sqrt(_square(slopes) + epsilon**2))
-    return jnp.stack([*slopes, jnp.hypot(size, epsilon)]) / jnp.sqrt(2 * size)
+    slopes = jnp.stack([*gradient(a, mesh), *gradient(b, mesh)]) * cell_length(mesh)
+    return _half_quadratic(slopes, epsilon)
+
+
+def _half_quadratic_parts(slopes: Array, epsilon: float) -> tuple[Array, Array]:
+    size = jnp.sqrt(jnp.sum(slopes**2, axis=0, keepdims=True) + epsilon**2)
+    return jnp.concatenate([slopes, jnp.hypot(size, epsilon)]) / jnp.sqrt(2 * size), size
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
+def _half_quadratic(slopes: Array, epsilon: float) -> Array:
+    return _half_quadratic_parts(slopes, epsilon)[0]
+
+
+@_half_quadratic.defjvp
+def _frozen_size(epsilon: float, primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    # The sum of squares is stationary in `size`, so holding that fixed leaves its gradient exact.
+    residuals, size = _half_quadratic_parts(primals[0], epsilon)
+    return residuals, jnp.concatenate([tangents[0], jnp.zeros_like(size)]) / jnp.sqrt(2 * size)
 
 
 def cross_gradient_size(a: Model, b: Model, mesh: Mesh) -> Model:

@@ -43,7 +43,7 @@ class Run(NamedTuple):
 
 
 @eqx.filter_jit
-def _begin(method: Iterative, state: Any) -> Run:
+def begin(method: Iterative, state: Any) -> Run:
     rows = method.iterations + 1
     history = {name: jnp.broadcast_to(v, (rows, *jnp.shape(v))) for name, v in state.record().items()}
     return Run(state, jnp.zeros((), jnp.int32), history)
@@ -96,7 +96,7 @@ def _loop_jvp(primals: Any, tangents: Any) -> tuple[Run, Run]:
 
 def iterate(method: Iterative, task: Any, state: Any, progress: str | None = None) -> Run:
     """Step from `state` until it is done. `progress` labels a bar, which is drawn outside `jit` only."""
-    run = _begin(method, state)
+    run = begin(method, state)
     if traced(method, task, run):
         return _traced_loop(method, task, run)
 

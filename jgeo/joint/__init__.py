@@ -1,0 +1,1 @@
+"""Schemes that tie problems together."""

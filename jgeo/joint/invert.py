@@ -1,0 +1,165 @@
+"""Inverting several data sets together."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import ArrayLike, ScalarLike
+
+from jgeo.errors import InputError, require_inversion_memory
+from jgeo.joint.result import JointResult
+from jgeo.joint.scheme import JointState, Scheme
+from jgeo.joint.sequential import Sequential
+from jgeo.joint.system import System
+from jgeo.objective.checks import cast, require
+from jgeo.objective.couplings import Coupling, cross_gradient
+from jgeo.objective.problem import Problem
+from jgeo.solvers.gauss_newton import GaussNewton
+from jgeo.solvers.invert import solve, warn_off_target
+from jgeo.solvers.loop import Run, begin, iterate
+from jgeo.solvers.result import Result, describe, status_code
+from jgeo.solvers.solver import Solver
+
+
+def invert_joint(
+    problems: Mapping[str, Problem],
+    scheme: Scheme | None = None,
+    *,
+    coupling: Coupling | None = cross_gradient,
+    solvers: Solver | Mapping[str, Solver] | None = None,
+    guides: Mapping[str, ArrayLike] | None = None,
+    weight: ScalarLike | None = None,
+    trust: Mapping[str, ScalarLike] | None = None,
+    progress: bool = False,
+) -> JointResult:
+    """Find models that fit their data and share their structure. It works under `jit`, `vmap` and `grad`.
+
+    Each problem is first inverted alone. That sets every scale, so no weight depends on the models' units.
+
+    Args:
+        problems: any number, by name, on one mesh.
+        scheme: by default `Sequential()`.
+        coupling: a function `(a, b, mesh)`, applied to every pair of models. None leaves them separate.
+        solvers: one for all, or some by name. By default `GaussNewton()`.
+        guides: fixed models, by name, whose structure the others follow. They need no data.
+        weight: the coupling weight to heat up to. At 1, the separate models' disagreement costs as much
+            as the whole of the least trusted model. By default it is as strong as the data allow.
+        trust: how dearly each model gives way, by name. By default it follows from how much of each
+            model its bounds determine.
+        progress: draw bars (outside `jit` only).
+
+    Warns:
+        OffTargetWarning: for each data set that was not fitted. Inside `jit` only the status says so.
+    """
+    scheme = Sequential() if scheme is None else scheme
+    if not isinstance(scheme, Scheme):
+        raise InputError(f"the scheme is {scheme!r}; give an instance, such as jgeo.Sequential()")
+    if not (coupling is None or callable(coupling)):
+        raise InputError(f"coupling is {coupling!r}; give a function such as jgeo.cross_gradient, or None")
+    fixed = _checked_models(problems, guides or {})
+    names, tasks = tuple(problems), tuple(problems.values())
+    dtype = tasks[0].data.dtype
+    if solvers is None or not isinstance(solvers, Mapping):
+        solvers = dict.fromkeys(names, solvers)  # type: ignore[arg-type]
+    methods = tuple(s or GaussNewton() for s in _by_name("solvers", solvers, names))
+    amounts = tuple(t if t is None else cast(t, dtype) for t in _by_name("trust", trust or {}, names))
+    for name, amount in zip(names, amounts, strict=True):
+        if amount is not None:
+            require(f"trust[{name!r}]", amount, lambda t: np.isfinite(t) & (t > 0), "it must be positive")
+    if weight is not None:
+        weight = cast(weight, dtype)
+        require("weight", weight, lambda w: np.isfinite(w) & (w >= 0), "give 0 or more, or None")
+
+    separate = tuple(solve(p, s, n if progress else None) for n, p, s in zip(names, tasks, methods, strict=True))
+    tie = coupling or cross_gradient
+    system, state = _start(scheme, tasks, methods, separate, tuple(fixed.values()), tie, weight, amounts)
+    if coupling is None:
+        run = begin(scheme, state.replace(done=np.True_))
+    else:
+        run = iterate(scheme, system, state, "joint" if progress else None)
+    words = type(scheme).__name__, getattr(coupling, "__name__", "custom") if coupling else "none"
+    result = _finish(system, run, separate, fixed, names, *words)
+    for name in result:
+        warn_off_target(result[name], name)
+    return result
+
+
+def _by_name(argument: str, values: Mapping[str, Any], names: tuple[str, ...]) -> list[Any]:
+    if unknown := [name for name in values if name not in names]:
+        raise InputError(f"{argument} names {unknown[0]!r}, but the problems are {names}")
+    return [values.get(name) for name in names]
+
+
+def _checked_models(problems: Mapping[str, Problem], guides: Mapping[str, ArrayLike]) -> dict[str, Any]:
+    """Check that all the models lie on one mesh, and return the guides as arrays."""
+    if not isinstance(problems, Mapping) or not all(isinstance(p, Problem) for p in problems.values()):
+        raise InputError("give the problems as a dict, such as {'density': gravity, 'susceptibility': magnetic}")
+    if not problems or len(problems) + len(guides) < 2:
+        raise InputError("a joint inversion needs two problems, or one and a guide; for one, use jgeo.invert")
+    first_name, first = next(iter(problems.items()))
+    mesh, dtype = first.mesh, first.data.dtype
+    for name, problem in problems.items():
+        if problem.mesh != mesh:
+            raise InputError(f"{name!r} is on {problem.mesh}, but {first_name!r} on {mesh}; use one mesh")
+        if problem.shape != mesh.shape:
+            raise InputError(f"{name!r} has a vector in each cell; a coupling needs one number a cell")
+        if problem.data.dtype != dtype:
+            raise InputError(f"{name!r} is {problem.data.dtype}, but {first_name!r} {dtype}; use one precision")
+    require_inversion_memory(2 * len(problems) * mesh.size)
+    fixed = {name: cast(guide, dtype) for name, guide in guides.items()}
+    rock = mesh.along(-1, np.arange(mesh.shape[0])) >= mesh.air
+    for name, guide in fixed.items():
+        if guide.shape != mesh.shape:
+            raise InputError(f"the guide {name!r} has shape {guide.shape}; the mesh's is {mesh.shape}")
+        require(f"the guide {name!r}", guide, lambda g: np.isfinite(g) | ~rock, "it must be finite in rock")
+    return fixed
+
+
+@eqx.filter_jit
+def _start(scheme: Scheme, *ingredients: Any) -> tuple[System, JointState]:
+    system = System(*ingredients)
+    return system, scheme.init(system)
+
+
+@eqx.filter_jit
+def _finish(
+    system: System,
+    run: Run,
+    separate: tuple[Result, ...],
+    guides: dict[str, Any],
+    names: tuple[str, ...],
+    scheme: str,
+    coupling: str,
+) -> JointResult:
+    state = run.state
+    results = separate
+    if coupling != "none":
+        results = tuple(
+            describe(
+                problem,
+                alone.labels.solver,
+                state.models[i],
+                state.predicted[i],
+                alpha=state.alphas[i],
+                done=state.done,
+                iterations=run.steps,
+                records={name: run.history[name][:, i] for name in ("chi2", "change")},
+            )
+            for i, (problem, alone) in enumerate(zip(system.problems, separate, strict=True))
+        )
+    return JointResult(
+        code=jnp.stack([r.code for r in results]).max(),
+        iterations=run.steps,
+        records=run.history,
+        results=results,
+        separate_results=separate,
+        guides=guides,
+        weight=state.weight,
+        trust=system.trust,
+        **state.diagnostics,
+        names=names,
+        scheme=scheme,
+        coupling=coupling,
+    )

@@ -1,0 +1,122 @@
+"""What a joint scheme is, and the heating and cooling that choose the coupling weight."""
+
+import abc
+import dataclasses
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, PyTree, Scalar
+
+from jgeo.joint.system import Each, Models, System
+from jgeo.objective.penalty import total
+from jgeo.objective.problem import Data
+from jgeo.solvers.loop import Iterative
+from jgeo.solvers.solver import model_change
+
+FIRST_WEIGHT = 1.0
+HEATING = 4.0
+COOLING = 8.0
+MOST_REFUSALS = 3
+
+
+class JointState(eqx.Module):
+    """Where a scheme stands. `weight` gave the models, and `next_weight` is the one to try."""
+
+    models: Models
+    predicted: tuple[Data, ...]
+    chi2: Each
+    alphas: Each
+    change: Each
+    coupling: Scalar
+    diagnostics: dict[str, Scalar]
+    weight: Scalar
+    next_weight: Scalar
+    refusals: Array
+    inner: Array
+    done: Bool[Array, ""]
+    memory: PyTree
+
+    def moved(self, system: System, models: Models, predicted: tuple[Data, ...], inner: Array) -> "JointState":
+        return self.replace(
+            models=models,
+            predicted=predicted,
+            chi2=system.chi2(predicted),
+            change=jax.vmap(model_change)(models, self.models),
+            coupling=total(system.parts(models)).astype(models.dtype),
+            diagnostics=system.diagnostics(models),
+            weight=self.next_weight,
+            inner=self.inner + inner,
+        )
+
+    def replace(self, **fields: Any) -> "JointState":
+        return dataclasses.replace(self, **fields)
+
+    def record(self) -> dict[str, Array]:
+        names = ("chi2", "change", "coupling", "weight", "inner")
+        return {name: getattr(self, name) for name in names} | self.diagnostics
+
+
+class Scheme(Iterative):
+    """Ties problems together, starting from their separate inversions.
+
+    Args:
+        reduction: heating ends once the coupling's RMS has fallen by this factor.
+        structure: heating ends before a model needs this many times its separate size and roughness
+            to fit its data: the sign that the structures truly differ.
+    """
+
+    reduction: float = eqx.field(default=300.0, static=True, kw_only=True)
+    structure: float = eqx.field(default=4.0, static=True, kw_only=True)
+
+    def init(self, system: System) -> JointState:
+        predicted, zero = system.predict(system.start), jnp.zeros_like(system.unit)
+        count = jnp.zeros((), jnp.int32)
+        return JointState(
+            models=system.start,
+            predicted=predicted,
+            chi2=system.chi2(predicted),
+            alphas=system.alphas,
+            change=jnp.zeros_like(system.misfits),
+            coupling=zero + (system.unit > 0),
+            diagnostics=system.diagnostics(system.start),
+            weight=zero,
+            next_weight=self.capped(system, zero + FIRST_WEIGHT),
+            refusals=count,
+            inner=count,
+            done=~(system.unit > 0) | ~jnp.isfinite(system.misfits).all(),
+            memory=None,
+        )
+
+    @abc.abstractmethod
+    def step(self, system: System, state: JointState, /) -> JointState:
+        """One iteration."""
+
+    def capped(self, system: System, weight: Scalar) -> Scalar:
+        return weight if system.weight is None else jnp.minimum(weight, system.weight)
+
+    def allowed(self, system: System, trial: JointState) -> Bool[Array, ""]:
+        """Whether the data allow these models. A weight that the user gave answers to the fit alone."""
+        fitted = jnp.all(trial.chi2 <= system.ceilings) & jnp.isfinite(trial.coupling)
+        if system.weight is not None:
+            return fitted
+        return fitted & jnp.all(system.added_structure(trial.models) <= self.structure)
+
+    def hot(self, system: System, state: JointState) -> Bool[Array, ""]:
+        """Whether the weight has risen far enough."""
+        if system.weight is not None:
+            return state.weight >= system.weight
+        return state.coupling <= self.reduction**-2
+
+    def temper(self, system: System, state: JointState, trial: JointState) -> JointState:
+        """Keep the trial and heat, or go back and cool."""
+        keep = self.allowed(system, trial)
+        new = jax.tree.map(lambda a, b: jnp.where(keep, a, b), trial, state)
+        refusals = state.refusals + ~keep
+        return new.replace(
+            next_weight=self.capped(system, state.next_weight * jnp.where(keep, HEATING, 1 / COOLING)),
+            refusals=refusals,
+            inner=trial.inner,
+            done=(keep & self.hot(system, trial)) | (refusals >= MOST_REFUSALS),
+        )

@@ -1,0 +1,161 @@
+"""Problems tied by a coupling, with every scale taken from their separate inversions."""
+
+import itertools
+import math
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Scalar
+
+from jgeo.mesh import Mesh
+from jgeo.objective.couplings import Coupling, cross_gradient_rms, likeness
+from jgeo.objective.differences import Model, cell_measure
+from jgeo.objective.penalty import ratio, root, scaled, total
+from jgeo.objective.problem import Data, Problem
+from jgeo.objective.regularisers import Smallness, Smoothness
+from jgeo.solvers.result import Result
+from jgeo.solvers.solver import Solver
+
+Models = Float[Array, "problems *shape"]
+Each = Float[Array, " problems"]
+
+
+def _rms_change(model: Model, mesh: Mesh) -> Scalar:
+    """The model's RMS change over one cell length; 1 if it is flat."""
+    change = root(Smoothness()(model, mesh) / Smallness()(jnp.ones_like(model), mesh))
+    return jnp.where(change > 0, change, 1).astype(model.dtype)
+
+
+def _structure(problem: Problem, model: Model) -> Scalar:
+    return (Smallness() + Smoothness())(model - problem.reference, problem.mesh, problem.weights)
+
+
+def _automatic_trust(problem: Problem, model: Model) -> Scalar:
+    """The inverse square of the share of cells left undetermined, by the bounds or by being known."""
+    loose = problem.free(model) & (problem.lower < model) & (model < problem.upper)
+    return jnp.maximum(loose.sum() / problem.mesh.active.sum(), 0.05).astype(model.dtype) ** -2
+
+
+def _freedom(problem: Problem, result: Result) -> Scalar:
+    """About how many degrees of freedom the data determine.
+
+    At a regularised optimum α·penalty counts them, and it equals −residual·(the data of the model's
+    departure), which needs no α. The scatter of χ² is added as a floor.
+    """
+    signal = problem.linearise(result.model).push(result.model - problem.reference)
+    count = len(problem.data)
+    return jnp.minimum(jnp.abs(problem.whiten(result.predicted) @ signal), count) + math.sqrt(2 * count)
+
+
+class System(eqx.Module):
+    """All that a scheme needs. Nothing in it depends on the models' units.
+
+    Attributes:
+        start, misfits, alphas: the separate inversions' models, χ² and α.
+        scales: each model's RMS change a cell. A coupling sees the models divided by it.
+        guides: fixed models, scaled likewise.
+        trust: how dearly each model gives way; the least trusted has 1.
+        freedom: how much χ² weighs as much as the whole of each model.
+        ceilings: the χ² that each problem may reach.
+        unit: the coupling's value for the separate models.
+        weight: the coupling weight that the user asked for, if any.
+    """
+
+    problems: tuple[Problem, ...]
+    solvers: tuple[Solver, ...]
+    coupling: Coupling
+    start: Models
+    misfits: Each
+    alphas: Each
+    scales: Each
+    guides: tuple[Model, ...]
+    guide_scales: tuple[Scalar, ...]
+    trust: Each
+    freedom: Each
+    ceilings: Each
+    unit: Scalar
+    weight: Scalar | None
+
+    def __init__(
+        self,
+        problems: tuple[Problem, ...],
+        solvers: tuple[Solver, ...],
+        separate: tuple[Result, ...],
+        guides: tuple[Model, ...],
+        coupling: Coupling,
+        weight: Scalar | None,
+        trust: tuple[Any, ...],
+    ) -> None:
+        self.problems, self.solvers, self.coupling, self.weight = problems, solvers, coupling, weight
+        self.start = jnp.stack([r.model for r in separate])
+        self.misfits = jnp.stack([r.chi2 for r in separate])
+        self.alphas = jnp.stack([r.alpha for r in separate])
+        self.scales = jnp.stack([_rms_change(m, self.mesh) for m in self.start])
+        self.guides = guides
+        self.guide_scales = tuple(_rms_change(g, self.mesh) for g in guides)
+        chosen = zip(trust, problems, self.start, strict=True)
+        amounts = jnp.stack([_automatic_trust(p, m) if t is None else t for t, p, m in chosen])
+        self.trust = amounts / amounts.min()
+        self.freedom = jnp.stack([_freedom(p, r) for p, r in zip(problems, separate, strict=True)])
+        targets = jnp.stack([p.target for p in problems])
+        self.ceilings = jnp.where(self.misfits <= targets, targets, 1.02 * self.misfits)
+        self.unit = total(self._raw_parts(self.start)).astype(self.start.dtype)
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.problems[0].mesh
+
+    @property
+    def goals(self) -> Each:
+        """The χ² to return to: a third of the way from the separate fit to the ceiling."""
+        return self.misfits + (self.ceilings - self.misfits) / 3
+
+    def spread(self, each: Each) -> Array:
+        """One number a problem, shaped to broadcast against the stacked models."""
+        return each.reshape(-1, *[1] * self.mesh.ndim)
+
+    def _pairs(self, models: list[Model], guides: list[Model]) -> list[tuple[Model, Model]]:
+        return [*itertools.combinations(models, 2), *itertools.product(models, guides)]
+
+    def _raw_parts(self, models: Models) -> list[Array]:
+        guides = [g / s for g, s in zip(self.guides, self.guide_scales, strict=True)]
+        pairs = self._pairs(list(models / self.spread(self.scales)), guides)
+        parts = [jnp.asarray(self.coupling(a, b, self.mesh)) for a, b in pairs]
+        measure = cell_measure(self.mesh, models.dtype)
+        return [p * measure if p.shape[-self.mesh.ndim :] == self.mesh.shape else p for p in parts]
+
+    def parts(self, models: Models) -> list[Array]:
+        """The coupling over all pairs, as a penalty whose value is 1 for the separate models."""
+        return scaled(self._raw_parts(models), ratio(1.0, self.unit, 1.0))
+
+    def diagnostics(self, models: Models) -> dict[str, Scalar]:
+        """RMS |τ| in the models' own units, and the mean likeness, over all pairs."""
+        pairs = self._pairs(list(models), list(self.guides))
+        tau = jnp.stack([cross_gradient_rms(a, b, self.mesh) for a, b in pairs])
+        alike = jnp.stack([likeness(a, b, self.mesh) for a, b in pairs])
+        return {"cross_gradient": root(jnp.mean(tau**2)), "likeness": alike.mean()}
+
+    def predict(self, models: Models) -> tuple[Data, ...]:
+        return tuple(p.predict(m) for p, m in zip(self.problems, models, strict=True))
+
+    def chi2(self, predicted: tuple[Data, ...]) -> Each:
+        return jnp.stack([jnp.sum(p.whiten(d) ** 2) for p, d in zip(self.problems, predicted, strict=True)])
+
+    def added_structure(self, models: Models) -> Each:
+        """Each model's size and roughness over those of its separate inversion."""
+        triples = zip(self.problems, models, self.start, strict=True)
+        return jnp.stack([ratio(_structure(p, m), _structure(p, first), 1.0) for p, m, first in triples])
+
+    def free(self, models: Models, slope: Models) -> Bool[Array, "problems *shape"]:
+        return jnp.stack([p.free(m, s) for p, m, s in zip(self.problems, models, slope, strict=True)])
+
+    def room(self, models: Models) -> tuple[Models, Models] | None:
+        """How far each cell may move down and up; None without bounds."""
+        if not any(p.bounded for p in self.problems):
+            return None
+        pairs = list(zip(self.problems, models, strict=True))
+        return jnp.stack([p.lower - m for p, m in pairs]), jnp.stack([p.upper - m for p, m in pairs])
+
+    def moved(self, models: Models, steps: Models) -> Models:
+        return jnp.stack([p.moved(m, s) for p, m, s in zip(self.problems, models, steps, strict=True)])
