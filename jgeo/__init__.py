@@ -27,8 +27,16 @@ from jgeo.objective.problem import Problem
 from jgeo.objective.regularisers import Regulariser, Smallness, Smoothness, TotalVariation
 from jgeo.physics import Gravity, Magnetic, Operator
 from jgeo.physics.traveltime import Traveltime
+from jgeo.solvers.discrepancy import Discrepancy
 from jgeo.solvers.gauss_newton import GaussNewton
+from jgeo.solvers.gcv import GCV
+from jgeo.solvers.gprn import GPRN
 from jgeo.solvers.invert import invert
+from jgeo.solvers.l_curve import LCurve
+from jgeo.solvers.li_oldenburg import LiOldenburg
+from jgeo.solvers.lsqr import LSQR
+from jgeo.solvers.ncp import NCP
+from jgeo.solvers.reflective_newton import ReflectiveNewton
 from jgeo.solvers.result import Result
 from jgeo.solvers.rule import Rule, TargetMisfit
 from jgeo.solvers.solver import Solver, State
@@ -39,22 +47,29 @@ if TYPE_CHECKING:
     from jgeo.io import read_survey
 
 __all__ = [
-    "JointResult",
-    "Sequential",
-    "invert_joint",
+    "GCV",
+    "GPRN",
+    "LSQR",
+    "NCP",
+    "Discrepancy",
     "Field",
     "GaussNewton",
     "Gravity",
     "InputError",
+    "JointResult",
+    "LCurve",
+    "LiOldenburg",
     "Magnetic",
     "Mesh",
     "OffTargetWarning",
     "Operator",
     "Picks",
     "Problem",
+    "ReflectiveNewton",
     "Regulariser",
     "Result",
     "Rule",
+    "Sequential",
     "Smallness",
     "Smoothness",
     "Solver",
@@ -66,6 +81,7 @@ __all__ = [
     "cross_gradient",
     "gramian",
     "invert",
+    "invert_joint",
     "io",
     "joint_total_variation",
     "likeness",
