@@ -25,16 +25,19 @@ def is_geographic(crs: str | None) -> bool:
 
 def look_like_degrees(x: np.ndarray, y: np.ndarray, path: PathLike) -> bool:
     """Whether unlabelled positions fit the globe, lie away from the origin, and are too fine for metres."""
-    span = max(np.ptp(x), np.ptp(y))
-    if not span or np.abs(x).max() > 360 or np.abs(y).max() > 90:
+    if np.abs(x).max() > 360 or np.abs(y).max() > 90:
         return False
-    spacing = max(np.sqrt(np.ptp(x) * np.ptp(y) / x.size), span / x.size)
-    dense = spacing < 0.4
-    precise = span < 20 and not np.allclose(np.r_[x, y], np.r_[x, y].round(2), rtol=0, atol=1e-5)
+    span, both = max(np.ptp(x), np.ptp(y)), np.r_[x, y]
     away = max(np.abs(x).min(), np.abs(y).min()) > span / 2
-    if dense and not away:
-        warn(f"{path}: positions only {span:g} across were taken as metres; if degrees, give crs='EPSG:4326'")
-    return bool(away and (dense or precise))
+    dense = span > 1e-6 and max(np.sqrt(np.ptp(x) * np.ptp(y) / x.size), span / x.size) < 0.4
+    precise = span < 20 and not np.allclose(both, both.round(2), rtol=0, atol=1e-5)
+    few_and_round = x.size < 9 and np.allclose(both, (both * 4).round() / 4, rtol=0, atol=1e-5)
+    if not (dense or (away and precise)):
+        return False
+    if away and span and not few_and_round:
+        return True
+    warn(f"{path}: positions only {span:g} across were taken as metres; if degrees, give crs='EPSG:4326'")
+    return False
 
 
 def to_metres(

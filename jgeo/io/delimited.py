@@ -197,6 +197,8 @@ def parse_records(
                 "mark a missing value with *, and keep the separator out of numbers and names"
             )
         if len(cells) < needed:
+            if "\n" in cells[-1].strip():
+                raise InputError(f"{path}, line {number}: a quote is never closed; close or remove it")
             short = number, cells
             continue
         lines.append("\x1f".join(cells if len(cells) == width else (cells + [""] * width)[:width]))

@@ -1,6 +1,7 @@
 """Numbers as people write them: decimal commas, thousands marks, dummies."""
 
 import re
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
@@ -73,6 +74,11 @@ def mask_dummies(values: np.ndarray, label: str) -> np.ndarray:
                 gaps |= values == dummy
                 warn(f"{label}: {np.sum(values == dummy):,} values of {dummy:.10g} were taken as missing")
     return np.where(gaps, np.nan, values) if gaps.any() else values
+
+
+def leading_numbers(words: list[str]) -> list[str]:
+    """A header line without the remark that Fortran programs allow after its numbers."""
+    return list(takewhile(NUMBER.fullmatch, words))
 
 
 class Rows:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jgeo.errors import InputError
-from jgeo.io.numbers import Rows, mask_dummies
+from jgeo.io.numbers import Rows, leading_numbers, mask_dummies
 from jgeo.io.source import Source
 from jgeo.io.text import PathLike, spell, write_lines
 from jgeo.survey import Field, Survey
@@ -29,7 +29,7 @@ def parse_observations(source: Source) -> pd.DataFrame:
                 f"{path} holds the components {tensor[1].strip()}; jgeo reads zz from such files"
             )
         rows, kind = rows[1:], "gzz"
-    elif len(rows[0][1]) == 3:
+    elif len(leading_numbers(rows[0][1])) == 3:
         field, direction = _magnetic_header(file, rows)
         rows, kind, attrs["field"] = rows[2:], "magnetic", field
         if len(direction) == 3 and direction[2] == 0:
@@ -62,13 +62,16 @@ def parse_observations(source: Source) -> pd.DataFrame:
 
 
 def _magnetic_header(file: Rows, rows: list[tuple[int, list[str]]]) -> tuple[Field, np.ndarray]:
-    field = file.floats(rows[0][1])
+    field = file.floats(rows[0][1][:3])
     if not (abs(field[0]) <= 90 and abs(field[1]) <= 360 and 0 < field[2] < np.inf):
         raise InputError(
             f"{file.path}, line {rows[0][0]}: {' '.join(rows[0][1])} is no field; "
             "give inclination and declination in degrees, then strength in nT"
         )
-    return Field(*field.tolist()), file.floats(rows[1][1])
+    direction = leading_numbers(rows[1][1])
+    if len(direction) < 2:
+        raise InputError(f"{file.path}, line {rows[1][0]}: expected the measured inclination and declination")
+    return Field(*field.tolist()), file.floats(direction)
 
 
 def _unit_vector(inclination: object, declination: object) -> np.ndarray:

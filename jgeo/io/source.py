@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 
 from jgeo.errors import InputError
-from jgeo.io.numbers import NUMBER, Rows
+from jgeo.io.numbers import NUMBER, Rows, leading_numbers
 from jgeo.io.text import PathLike, decode, read_bytes
 
 TABLES = ("text table", "Geosoft XYZ", "ASEG-GDF2", "IAGA-2002", "UBC observations")
@@ -67,7 +67,7 @@ class Source:
             return "sgt"
         if ".msh" in suffixes:
             return "UBC mesh"
-        if LINE_MARK.search(head) or re.match(r"\s*/", head):
+        if _is_xyz(head):
             return "Geosoft XYZ"
         return _numeric_format(head) or "text table"
 
@@ -83,6 +83,15 @@ def _binary_format(content: bytes) -> str | None:
     return None
 
 
+def _is_xyz(head: str) -> bool:
+    """Whether marks open the data, or "/" comments stand above them; a title "Line 5" is neither."""
+    if any(
+        re.match(r"\s*[-+.\d*/]", head[mark.end() : mark.end() + 99]) for mark in LINE_MARK.finditer(head)
+    ):
+        return True
+    return bool(re.match(r"(\s*/.*\n)+\s*[-+.\d*][^;\n]*$", head, re.MULTILINE))
+
+
 def _numeric_format(head: str) -> str | None:
     """Tell UBC and .sgt files by the lengths of their first lines."""
     head = re.sub(r"(?:[!#]|```).*", "", head)
@@ -93,6 +102,11 @@ def _numeric_format(head: str) -> str | None:
         rows = [split for words in rows if (split := " ".join(words).replace(",", " ").split())]
     if not rows or not NUMBER.fullmatch(rows[0][0]):
         return None
+    bare = [len(leading_numbers(words)) for words in rows[:4]]
+    if len(rows) > 3 and bare[:3] in ([3, 2, 1], [3, 3, 1]):
+        rows[:3] = map(leading_numbers, rows[:3])
+    elif len(rows) > 1 and bare[0] == 1 and bare[1] == len(rows[1]) > 2:
+        rows[0] = rows[0][:1]
     widths = [len(words) for words in rows]
     counts = [int(word) for word in rows[0] if re.fullmatch(r"[0-9]{1,15}", word)]
     if max(widths) == 1:

@@ -88,7 +88,7 @@ def _result(source: Source) -> Summary | None:
         return {
             "kind": "result",
             "count": max(cells, default=0),
-            "status": str(file.attrs.get("status")),
+            **{key: str(file.attrs[key]) for key in ("status", "format_version") if key in file.attrs},
             "columns": {
                 name: v.values[np.isfinite(v.values)]
                 for name, v in file.variables.items()
@@ -129,6 +129,7 @@ def _table(found: Columns, crs: str | None) -> Summary:
         }
         if survey.field:
             summary["field"] = survey.field._asdict()
+            summary["degrees_off_field"] = round(table.attrs["off_field"], 2)
         if survey.crs:
             summary["crs"] = survey.crs
     if lines := found.candidates("line"):

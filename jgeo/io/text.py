@@ -20,7 +20,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from jgeo.errors import InputError
+from jgeo.errors import InputError, require_memory
 from jgeo.io.atomic import atomic_path
 
 PathLike = str | os.PathLike[str]
@@ -84,19 +84,22 @@ def read_bytes(path: PathLike) -> bytes:
         raise InputError(f"{path} is a folder; give a file")
     if not file.exists():
         raise InputError(f"{path} does not exist; check its name and folder")
-    too_large = InputError(f"{path} holds more than the limit of {MAX_BYTES / 2**30:g} GiB; split it")
-    if file.stat().st_size > MAX_BYTES:
-        raise too_large
+    _check_size(file.stat().st_size, path)
     with file.open("rb") as raw:
         try:
             stream, content = _unpacked(raw, path), io.BytesIO()
             while block := stream.read(2**24):
                 content.write(block)
-                if content.tell() > MAX_BYTES:
-                    raise too_large
+                _check_size(content.tell(), path)
         except (OSError, EOFError, RuntimeError, lzma.LZMAError, zlib.error, zipfile.BadZipFile) as error:
             raise InputError(f"{path} cannot be unpacked ({error}); copy it again") from error
     return content.getvalue()
+
+
+def _check_size(size: int, path: PathLike) -> None:
+    if size > MAX_BYTES:
+        raise InputError(f"{path} holds more than the limit of {MAX_BYTES / 2**30:g} GiB; split it")
+    require_memory(10 * size, f"reading {path}", "split the file")
 
 
 def _unpacked(raw: io.BufferedReader, path: PathLike) -> IO[bytes] | Any:

@@ -102,6 +102,11 @@ def test_a_grid_in_degrees_stays_regular_only_where_distances_hold(tmp_path, lat
     np.testing.assert_allclose(np.hypot(x[i] - x[j], y[i] - y[j]), true, rtol=0.01)
 
 
+def test_a_few_stations_close_together_are_still_metres(file):
+    path = file("easting,northing,elevation\n50,50,0\n50.000000001,50,0\n")
+    assert read_survey(path).stations[1, 0] == 50.000000001
+
+
 def test_a_grid_is_flattened_without_its_holes(tmp_path):
     grid = xr.DataArray([[1, np.nan], [3, 4]], [("northing", [0, 50]), ("easting", [0, 100])], name="z")
     write_grid(grid.assign_coords(upward=80.0).assign_attrs(units="nT"), tmp_path / "g.nc")

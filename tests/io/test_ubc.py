@@ -118,6 +118,7 @@ def test_a_bad_model(file, text, message):
     [
         "! title\n" + MAGNETIC.replace("\n", " !! remark\n\n"),
         MAGNETIC.replace("25 1", "25"),
+        MAGNETIC.replace("\n", " an unmarked remark\n", 3),
         MAGNETIC.replace("25 1", "25 0").replace(" 40 ", " 40 65 25 "),
         MAGNETIC.replace(".", ","),
         MAGNETIC.replace(" ", ","),
@@ -137,6 +138,7 @@ def test_respelt_magnetic_observations(file, text):
         (MAGNETIC.replace("\n2\n", "\n"), "line 3: expected the number of stations"),
         (MAGNETIC.replace(" 3\n", "\n"), "line 5: 4 values"),
         (MAGNETIC.replace("65 25 1", "90 0 1"), "25° off the inducing field"),
+        (MAGNETIC.replace("65 25 1", "65 x 1"), "line 2: expected the measured"),
         (MAGNETIC.replace("65 25 50000", "50000 65 25"), "is no field"),
         ("1\n500 700 40 1.5\n", "holds gravity observations"),
         ("datacomp=xx,xy\n1\n500 700 40 1 2\n", "reads zz"),
