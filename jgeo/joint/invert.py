@@ -59,7 +59,7 @@ def invert_joint(
     if not (coupling is None or callable(coupling)):
         raise InputError(f"coupling is {coupling!r}; give a function such as jgeo.cross_gradient, or None")
     fixed = _checked_models(problems, guides or {})
-    names, tasks = tuple(problems), tuple(problems.values())
+    names, tasks = tuple(problems), tuple(map(_in_full, problems.values()))
     dtype = tasks[0].data.dtype
     if solvers is None or not isinstance(solvers, Mapping):
         solvers = dict.fromkeys(names, solvers)  # type: ignore[arg-type]
@@ -84,6 +84,17 @@ def invert_joint(
     for name in result:
         warn_off_target(result[name], name)
     return result
+
+
+@eqx.filter_jit
+def _full_models(reference: Any, start: Any, shape: tuple[int, ...]) -> tuple[Any, Any]:
+    return jnp.broadcast_to(reference, shape), jnp.broadcast_to(start, shape)
+
+
+def _in_full(problem: Problem) -> Problem:
+    """Spell out the reference and start, so that one compiled solver serves the later proposals too."""
+    full = _full_models(problem.reference, problem.start, problem.shape)
+    return eqx.tree_at(lambda p: (p.reference, p.start), problem, full)
 
 
 def _by_name(argument: str, values: Mapping[str, Any], names: tuple[str, ...]) -> list[Any]:

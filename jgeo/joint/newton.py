@@ -1,6 +1,5 @@
 """One Gauss-Newton step for all the models at once, with the coupling's Jacobian from autodiff."""
 
-import os
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -15,13 +14,14 @@ from jgeo.solvers.precondition import smoother
 
 
 class Own(NamedTuple):
-    """A problem's own share of the objective: its slope and curvature, and, for the preconditioner,
-    the diagonal and stiffness of the part that does not come from the data."""
+    """A problem's own share of the objective: its slope, its curvature, and a preconditioner.
+
+    The preconditioner leaves the coupling out: scaling by the coupling's diagonal slows CG down.
+    """
 
     slope: Model
     curvature: Callable[[Model], Model]
-    diagonal: Model
-    stiffness: ArrayLike
+    inverse: Callable[[Model], Model]
 
 
 def coupled_step(
@@ -34,21 +34,12 @@ def coupled_step(
     def curvature(v: Models) -> Models:
         return jnp.stack([own.curvature(x) for own, x in zip(shares, v, strict=True)]) + weight * tie.curvature(v)
 
-    def inverse(index: int, own: Own) -> Callable[[Model], Model]:
-        def alone(v: Model) -> Model:
-            return tie.curvature(jnp.zeros_like(models).at[index].set(v))[index]
-
-        diagonal = own.diagonal + float(os.environ.get("DG",1))*weight * stencil_diagonal(alone, own.slope, system.mesh.ndim)
-        if os.environ.get("JAC"): return lambda r: r/diagonal
-        return smoother(system.mesh, own.stiffness, diagonal)
-
-    inverses = [inverse(index, own) for index, own in enumerate(shares)]
     step, inner = newton_step(
         curvature,
         slope,
         system.free(models, slope),
         system.room(models),
-        precondition=lambda r: jnp.stack([apply(x) for apply, x in zip(inverses, r, strict=True)]),
+        precondition=lambda r: jnp.stack([own.inverse(x) for own, x in zip(shares, r, strict=True)]),
         forcing=forcing,
         steps=steps,
     )

@@ -71,12 +71,12 @@ class Scheme(Iterative):
     structure: float = eqx.field(default=4.0, static=True, kw_only=True)
 
     def init(self, system: System) -> JointState:
-        predicted, zero = system.predict(system.start), jnp.zeros_like(system.unit)
+        predicted, zero = system.fits, jnp.zeros_like(system.unit)
         count = jnp.zeros((), jnp.int32)
         return JointState(
             models=system.start,
             predicted=predicted,
-            chi2=system.chi2(predicted),
+            chi2=system.misfits,
             alphas=system.alphas,
             change=jnp.zeros_like(system.misfits),
             coupling=zero + (system.unit > 0),

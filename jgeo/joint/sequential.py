@@ -1,7 +1,6 @@
 """The sequential scheme: reconcile the models' structures, then let each solver restore its own fit."""
 
-import os
-from typing import Any
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -10,78 +9,84 @@ from jaxtyping import Array, Scalar
 
 from jgeo.joint.newton import Own, coupled_step
 from jgeo.joint.scheme import JointState, Scheme
-from jgeo.joint.system import Models, System
+from jgeo.joint.system import System
+from jgeo.objective.checks import traced
 from jgeo.objective.differences import Model
-from jgeo.objective.penalty import expand, ratio, root, stencil_diagonal
+from jgeo.objective.penalty import expand, ratio, root
 from jgeo.objective.problem import Data, Problem
 from jgeo.objective.regularisers import Smallness, Smoothness
-from jgeo.solvers.loop import Iterative, iterate
+from jgeo.solvers.loop import Until, iterate
+from jgeo.solvers.precondition import smoother
 from jgeo.solvers.solver import Solver, State
-
-
-class _UntilFitted(Iterative):
-    """A solver that stops as soon as it is within the problem's target."""
-
-    solver: Solver
-
-    @property
-    def iterations(self) -> int:  # type: ignore[override]
-        return max(4, self.solver.iterations // 8)
-
-    def step(self, problem: Problem, state: State, /) -> State:
-        state = self.solver.step(problem, state)
-        return state.replace(done=state.done | (state.chi2 <= problem.target))
-
-
-def _propose(problem: Problem, solver: Solver, model: Model, alpha: Scalar, goal: Scalar) -> tuple[Model, Data, Array]:
-    """The solver's regularised step from the residual at `model`, shortened to end at χ² = `goal`."""
-    problem = eqx.tree_at(lambda p: (p.reference, p.start, p.target), problem, (model, model, goal))
-    first = solver.init(problem, alpha)
-    first = first.replace(done=first.done | (first.chi2 <= goal))
-    last = iterate(_UntilFitted(solver), problem, first).state
-
-    residual = problem.whiten(first.predicted)
-    change = problem.whiten(last.predicted) - residual
-    a, b, excess = change @ change, -(change @ residual), jnp.maximum(first.chi2 - goal, 0)
-    length = jnp.where(last.chi2 < goal, ratio(excess, b + root(b * b - a * excess)), last.chi2 < first.chi2)
-    new = problem.moved(model, length * (last.model - model))
-    return new, problem.predict(new), last.inner
 
 
 class Sequential(Scheme):
     """Sequential."""
 
     iterations: int = eqx.field(default=12, static=True, kw_only=True)
-    inner: int = eqx.field(default=40, static=True, kw_only=True)
+    inner: int = eqx.field(default=60, static=True, kw_only=True)
     tolerance: float = eqx.field(default=0.03, static=True, kw_only=True)
     mu: Any = eqx.field(default=1.0, kw_only=True)
-    reach: Any = eqx.field(default=0.2, kw_only=True)
-
-    def _distance(self, system: System, index: int, model: Model) -> Own:
-        """What it costs to move one model."""
-        problem, mesh = system.problems[index], system.mesh
-        length = self.reach * max(mesh.shape)
-        metric = Smallness() + length**2 * Smoothness()
-        size = metric(system.start[index] - problem.reference, mesh)
-        trust = system.trust[index]
-        per_model = trust * ratio(1.0, size, 1.0)
-        norm = expand(lambda m: metric.parts(m, mesh, jnp.ones((), m.dtype), m), model).curvature
-        data = problem.linearise(model)
-        per_datum = self.mu * trust / system.freedom[index]
-        return Own(
-            jnp.zeros_like(model),
-            (lambda v: per_model * norm(v)) if isinstance(self.mu,int) else (lambda v: per_model * norm(v) + per_datum * data.pull(data.push(v))),
-            per_model * stencil_diagonal(norm, model, mesh.ndim),
-            metric.stiffness(mesh.ndim),
-        )
+    reach: Any = eqx.field(default=3.0, kw_only=True)
+    compiles_itself: ClassVar[bool] = True
 
     def step(self, system: System, state: JointState, /) -> JointState:
-        shares = [self._distance(system, i, model) for i, model in enumerate(state.models)]
-        step, _, inner = coupled_step(
-            system, state.models, shares, state.next_weight, forcing=min(0.1, 3 * self.tolerance), steps=self.inner
+        moves, inner = self._reconcile(system, state)
+        moves = [_propose(p, solver, *move) for p, solver, move in zip(system.problems, system.solvers, moves, strict=True)]
+        return self._conclude(system, state, moves, inner)
+
+    def _distance(self, system: System, state: JointState, index: int) -> Own:
+        """What it costs to move one model."""
+        problem, mesh, model = system.problems[index], system.mesh, state.models[index]
+        metric = Smallness() + self.reach**2 * Smoothness()
+        per_model = system.trust[index] * ratio(1.0, metric(system.start[index] - problem.reference, mesh), 1.0)
+        per_datum = self.mu * system.trust[index] / system.freedom[index]
+        norm = expand(lambda m: metric.parts(m, mesh, jnp.ones((), m.dtype), m), model).curvature
+        inverse = smoother(mesh, metric.stiffness(mesh.ndim), model.dtype)
+        data = problem.linearise(model)
+        return Own(
+            per_datum * data.pull((state.predicted[index] - system.fits[index]) / problem.sigma),
+            lambda v: per_model * norm(v) + per_datum * data.pull(data.push(v)),
+            lambda r: inverse(r) / per_model,
         )
-        reconciled = system.moved(state.models, step)
-        each = zip(system.problems, system.solvers, reconciled, system.alphas, system.goals, strict=True)
-        models, predicted, steps = zip(*(_propose(*arguments) for arguments in each), strict=True)
-        trial = state.moved(system, jnp.stack(models), predicted, inner + 1000*sum(steps))
-        return self.temper(system, state, trial)
+
+    @eqx.filter_jit
+    def _reconcile(self, system: System, state: JointState) -> tuple[list[Any], Array]:
+        shares = [self._distance(system, state, index) for index in range(len(state.models))]
+        forcing = min(0.1, 3 * self.tolerance)
+        step, _, inner = coupled_step(system, state.models, shares, state.next_weight, forcing=forcing, steps=self.inner)
+        models = system.moved(state.models, step)
+        predicted = system.predict(models)
+        return list(zip(models, predicted, system.chi2(predicted), system.alphas, system.goals, strict=True)), inner
+
+    @eqx.filter_jit
+    def _conclude(self, system: System, state: JointState, moves: list[Any], inner: Array) -> JointState:
+        models, predicted, steps = zip(*moves, strict=True)
+        return self.temper(system, state, state.moved(system, jnp.stack(models), predicted, inner + 1000*sum(steps)))
+
+
+def _propose(
+    problem: Problem, solver: Solver, model: Model, predicted: Data, chi2: Scalar, alpha: Scalar, goal: Scalar
+) -> tuple[Model, Data, Any]:
+    """The solver's regularised step from the residual at `model`, shortened to end at χ² = `goal`."""
+    if not traced(chi2, goal) and float(chi2) <= float(goal):
+        return model, predicted, np.int32(0)
+    problem = eqx.tree_at(lambda p: (p.reference, p.start, p.target), problem, (model, model, goal))
+    until = Until(goal, max(4, solver.iterations // 8))
+    last = iterate(solver, problem, _first_state(solver, problem, alpha), until=until).state
+    return _shorten(problem, predicted, last)
+
+
+@eqx.filter_jit
+def _first_state(solver: Solver, problem: Problem, alpha: Scalar) -> State:
+    return solver.init(problem, alpha)
+
+
+@eqx.filter_jit
+def _shorten(problem: Problem, predicted: Data, last: State) -> tuple[Model, Data, Array]:
+    residual = problem.whiten(predicted)
+    change, chi2 = problem.whiten(last.predicted) - residual, residual @ residual
+    a, b, excess = change @ change, -(change @ residual), jnp.maximum(chi2 - problem.target, 0)
+    length = jnp.where(last.chi2 < problem.target, ratio(excess, b + root(b * b - a * excess)), last.chi2 < chi2)
+    model = problem.moved(problem.start, length * (last.model - problem.start))
+    return model, problem.predict(model), last.inner

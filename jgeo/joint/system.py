@@ -52,7 +52,7 @@ class System(eqx.Module):
     """All that a scheme needs. Nothing in it depends on the models' units.
 
     Attributes:
-        start, misfits, alphas: the separate inversions' models, χ² and α.
+        start, fits, misfits, alphas: the separate inversions' models, predicted data, χ² and α.
         scales: each model's RMS change a cell. A coupling sees the models divided by it.
         guides: fixed models, scaled likewise.
         trust: how dearly each model gives way; the least trusted has 1.
@@ -66,6 +66,7 @@ class System(eqx.Module):
     solvers: tuple[Solver, ...]
     coupling: Coupling
     start: Models
+    fits: tuple[Data, ...]
     misfits: Each
     alphas: Each
     scales: Each
@@ -89,6 +90,7 @@ class System(eqx.Module):
     ) -> None:
         self.problems, self.solvers, self.coupling, self.weight = problems, solvers, coupling, weight
         self.start = jnp.stack([r.model for r in separate])
+        self.fits = tuple(r.predicted for r in separate)
         self.misfits = jnp.stack([r.chi2 for r in separate])
         self.alphas = jnp.stack([r.alpha for r in separate])
         self.scales = jnp.stack([_rms_change(m, self.mesh) for m in self.start])

@@ -1,11 +1,14 @@
 """The one loop that drives every solver and every joint scheme."""
 
 import abc
-from typing import Any, NamedTuple
+import contextlib
+from collections.abc import Callable, Iterator
+from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Scalar
 
 from jgeo.errors import InputError
@@ -16,6 +19,7 @@ class Iterative(eqx.Module):
     """An algorithm as a step from state to state. A state has `done`, and `record()` for the history."""
 
     iterations: eqx.AbstractVar[int]
+    compiles_itself: ClassVar[bool] = False  # whether `step` is made of jitted pieces, and needs no jit
 
     def __check_init__(self) -> None:
         if not isinstance(self.iterations, int) or self.iterations < 1:
@@ -26,7 +30,7 @@ class Iterative(eqx.Module):
         """One iteration."""
 
     def tangent(self, task: Any, change: Any, state: Any, /) -> Any:
-        """The final state's response to a `change` of (self, task), where `implicit` says that it is known."""
+        """The final state's response to a `change` of (self, task), if `implicit` says it is known."""
         raise NotImplementedError
 
     def implicit(self, task: Any, /) -> bool:
@@ -42,6 +46,13 @@ class Run(NamedTuple):
     history: dict[str, Array]
 
 
+class Until(NamedTuple):
+    """An early end: at this χ², or after this many steps."""
+
+    chi2: Scalar
+    steps: int
+
+
 @eqx.filter_jit
 def begin(method: Iterative, state: Any) -> Run:
     rows = method.iterations + 1
@@ -49,72 +60,81 @@ def begin(method: Iterative, state: Any) -> Run:
     return Run(state, jnp.zeros((), jnp.int32), history)
 
 
-def _advance(method: Iterative, task: Any, run: Run) -> Run:
+@eqx.filter_jit
+def _record(run: Run, state: Any) -> Run:
     # A step's new values take the old ones' types, so that float32 stays float32.
-    state = jax.tree.map(
-        lambda new, old: jnp.asarray(new, old.dtype), method.step(task, run.state), run.state
-    )
-    later = jnp.arange(method.iterations + 1) > run.steps
-    history = {
-        name: jnp.where(later.reshape(-1, *[1] * jnp.ndim(value)), value, run.history[name])
-        for name, value in state.record().items()
-    }
-    return Run(state, run.steps + 1, history)
+    state = jax.tree.map(lambda new, old: jnp.asarray(new, old.dtype), state, run.state)
+
+    def fill(rows: Array, value: Array) -> Array:
+        return jnp.where(jax.lax.broadcasted_iota(jnp.int32, rows.shape, 0) > run.steps, value, rows)
+
+    return Run(state, run.steps + 1, jax.tree.map(fill, run.history, state.record()))
+
+
+def _advance(method: Iterative, task: Any, run: Run) -> Run:
+    return _record(run, method.step(task, run.state))
 
 
 _compiled_advance = eqx.filter_jit(_advance)
 
 
-def _unfinished(method: Iterative, run: Run) -> Scalar:
-    return ~run.state.done & (run.steps < method.iterations)
+def _unfinished(method: Iterative, until: Until | None, run: Run) -> Any:
+    going = ~run.state.done & (run.steps < method.iterations)
+    return going if until is None else going & (run.steps < until.steps) & (run.state.chi2 > until.chi2)
 
 
 @eqx.filter_custom_jvp
-def _traced_loop(method: Iterative, task: Any, run: Run) -> Run:
-    return jax.lax.while_loop(lambda r: _unfinished(method, r), lambda r: _advance(method, task, r), run)
+def _traced_loop(method: Iterative, task: Any, run: Run, until: Until | None) -> Run:
+    return jax.lax.while_loop(lambda r: _unfinished(method, until, r), lambda r: _advance(method, task, r), run)
 
 
-def _checkpointed_loop(method: Iterative, task: Any, run: Run) -> Run:
+def _checkpointed_loop(method: Iterative, task: Any, run: Run, until: Until | None) -> Run:
     """The same loop in a form that reverse mode can walk back, holding one state an iteration."""
 
-    @jax.checkpoint
-    def body(r: Run, _: None) -> tuple[Run, None]:
-        return jax.lax.cond(_unfinished(method, r), lambda: _advance(method, task, r), lambda: r), None
+    advance = jax.checkpoint(lambda r: _advance(method, task, r))
 
-    return jax.lax.scan(body, run, length=method.iterations)[0]
+    def body(r: Run, _: None) -> tuple[Run, None]:
+        return jax.lax.cond(_unfinished(method, until, r), advance, lambda same: same, r), None
+
+    return jax.lax.scan(body, run, length=method.iterations if until is None else until.steps)[0]
 
 
 @_traced_loop.def_jvp
 def _loop_jvp(primals: Any, tangents: Any) -> tuple[Run, Run]:
-    method, task, _ = primals
-    if not method.implicit(task):
+    method, task, _, until = primals
+    if until is not None or not method.implicit(task):
         return eqx.filter_jvp(_checkpointed_loop, primals, tangents)
     run = _traced_loop(*primals)
     still = jax.tree.map(lambda x: jnp.zeros_like(x) if eqx.is_inexact_array(x) else None, run)
     return run, still._replace(state=method.tangent(task, tangents[:2], run.state))
 
 
-def iterate(method: Iterative, task: Any, state: Any, progress: str | None = None) -> Run:
+def iterate(
+    method: Iterative, task: Any, state: Any, progress: str | None = None, until: Until | None = None
+) -> Run:
     """Step from `state` until it is done. `progress` labels a bar, which is drawn outside `jit` only."""
     run = begin(method, state)
-    if traced(method, task, run):
-        return _traced_loop(method, task, run)
+    if traced(method, task, run, until):
+        return _traced_loop(method, task, run, until)
 
-    def going() -> bool:
-        return not bool(run.state.done) and int(run.steps) < method.iterations
+    advance = _advance if method.compiles_itself else _compiled_advance
+    with _bar(progress, method.iterations) as show:
+        while _unfinished(method, *jax.device_get((until, run))):
+            run = advance(method, task, run)
+            show(run.state.chi2)
+    return run
 
-    if progress is None:
-        while going():
-            run = _compiled_advance(method, task, run)
-        return run
 
+@contextlib.contextmanager
+def _bar(label: str | None, most: int) -> Iterator[Callable[[Array], None]]:
+    if label is None:
+        yield lambda chi2: None
+        return
     from tqdm.auto import tqdm
 
-    with tqdm(desc=progress, total=method.iterations, leave=False) as bar:
-        while going():
-            run = _compiled_advance(method, task, run)
-            chi2 = jax.device_get(run.history["chi2"])[-1].ravel()
-            bar.set_postfix_str("χ² " + ", ".join(f"{value:,.0f}" for value in chi2), refresh=False)
-            bar.update()
-        bar.total = bar.n
-    return run
+    def show(chi2: Array) -> None:
+        bar.set_postfix_str("χ² " + ", ".join(f"{value:,.0f}" for value in np.ravel(chi2)), refresh=False)
+        bar.update()
+
+    with tqdm(desc=label, total=most, leave=False) as bar:
+        yield show

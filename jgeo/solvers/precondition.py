@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from jgeo.mesh import Mesh
-from jgeo.objective.differences import Model, cell_length
+from jgeo.objective.differences import Model, cell_length, cell_measure
 from jgeo.objective.penalty import Quadratic, ratio, root, stencil_diagonal
 from jgeo.objective.problem import Problem
 
@@ -26,12 +26,13 @@ def _modes(mesh: Mesh, axis: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return np.maximum(values, 0), vectors, np.diag(laplacian)
 
 
-def smoother(mesh: Mesh, stiffness: Float[ArrayLike, " 1+ndim"], diagonal: Model) -> Callable[[Model], Model]:
-    """The inverse of (s₀ + Σ sᵢ Laplacianᵢ), rescaled so that the matrix has the given diagonal.
+def smoother(
+    mesh: Mesh, stiffness: Float[ArrayLike, " 1+ndim"], dtype: jnp.dtype, diagonal: Model | None = None
+) -> Callable[[Model], Model]:
+    """The inverse of the curvature of s₀·smallness + Σ sᵢ·smoothnessᵢ, on any tensor mesh without air.
 
-    It is exact for depth-weighted smallness plus smoothness on any tensor mesh without air.
+    With a `diagonal`, that matrix is first scaled to have it, which accounts exactly for depth weights.
     """
-    dtype = diagonal.dtype
     values, vectors, diagonals = zip(*(_modes(mesh, axis) for axis in range(mesh.ndim)), strict=True)
     stiffness, diagonal = jax.lax.stop_gradient((jnp.asarray(stiffness, dtype), diagonal))
     smallness, smoothness = stiffness[0], stiffness[1:]
@@ -47,7 +48,7 @@ def smoother(mesh: Mesh, stiffness: Float[ArrayLike, " 1+ndim"], diagonal: Model
             x = jnp.einsum(f"...{cells},{cells[0]}k->...k{cells[1:]}", x, matrix.astype(dtype))
         return x
 
-    scale = root(ratio(combine(diagonals), diagonal))
+    scale = ratio(1.0, cell_measure(mesh, dtype)) if diagonal is None else root(ratio(combine(diagonals), diagonal))
 
     def apply(r: Model) -> Model:
         return scale * rotate(rotate(scale * r, list(vectors)) / combine(values), [v.T for v in vectors])
@@ -64,4 +65,4 @@ def regulariser_inverse(problem: Problem, penalty: Quadratic) -> Callable[[Model
     diagonal = stencil_diagonal(penalty.curvature, penalty.slope, ndim)
     diagonal = jnp.where(diagonal > 0, diagonal, diagonal.max() + (diagonal.max() == 0))
     stiffness = jnp.asarray(problem.regulariser.stiffness(ndim)) * problem.regulariser.quadratic
-    return smoother(problem.mesh, stiffness, diagonal)
+    return smoother(problem.mesh, stiffness, diagonal.dtype, diagonal)
