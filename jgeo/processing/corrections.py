@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize_scalar
+import scipy
 
 from jgeo.errors import InputError
 from jgeo.processing.crossovers import crossings
@@ -138,7 +138,7 @@ def estimate_lag(lines: pd.DataFrame, channel: Channel = "magnetic", *, max_lag:
     tracks = Tracks.of(lines, channel, timed=True)
     interval = max(2 * np.median(tracks.step), line_spacing(tracks) / 5, tracks.length.sum() / 100_000)
     points = Transects.of(tracks, interval)
-    difference, members = points.differences(4)
+    difference, members = points.differences(6)
     run, time = tracks.run[points.nearest], points.take(tracks.time)
     start, stop = (
         tracks.time[[r.start for r in tracks.runs]],
@@ -160,17 +160,20 @@ def estimate_lag(lines: pd.DataFrame, channel: Channel = "magnetic", *, max_lag:
 
     def zigzag(lag: float) -> float:
         ahead, behind = (np.interp(met + lag + side * reach, clock, tracks.values) for side in (1, -1))
-        return float(np.abs(difference @ (sense * (ahead - behind))).mean())
+        # The root keeps sharp anomalies, which no neighbour can predict, from ruling the sum.
+        return float(np.sqrt(np.abs(difference @ (sense * (ahead - behind)))).mean())
 
     trials = np.linspace(-max_lag, max_lag, 41)
     costs = np.array([zigzag(lag) for lag in trials])
     best = costs.argmin()
-    if best in (0, len(trials) - 1) or costs[best] >= 0.9 * costs.max():
+    if best in (0, len(trials) - 1) or costs[best] >= 0.95 * costs.max():
         raise InputError(
             f"the zigzag has no clear minimum within ±{max_lag:g} s; raise max_lag, or give the lag "
             "if the lines cross no anomaly"
         )
-    return float(minimize_scalar(zigzag, bounds=trials[[best - 1, best + 1]], options={"xatol": 1e-3}).x)
+    return float(
+        scipy.optimize.minimize_scalar(zigzag, bounds=trials[[best - 1, best + 1]], options={"xatol": 1e-3}).x
+    )
 
 
 def correct_heading(
@@ -199,7 +202,7 @@ def estimate_heading(lines: pd.DataFrame, channel: Channel = "magnetic") -> dict
         observed = table.mistie.to_numpy()
     else:
         points = Transects.of(tracks, tracks.length.max() / 100)
-        difference, _ = points.differences(2)
+        difference, _ = points.differences(4)
         design, observed = (
             difference @ np.eye(4)[quarter[points.nearest]],
             difference @ points.take(tracks.values),

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
+import scipy
 
 from jgeo.processing.tracks import Channel, Tracks
 
@@ -75,13 +75,15 @@ def _nearby(point: np.ndarray, first: np.ndarray, second: np.ndarray) -> tuple[n
     vector = np.diff(point)
     reach = 1.5 * np.abs(vector[np.r_[first, second]]).mean()
 
-    def pieces(segments: np.ndarray) -> tuple[np.ndarray, KDTree]:
+    def pieces(segments: np.ndarray) -> tuple[np.ndarray, scipy.spatial.KDTree]:
         """Cut long segments up, so that one short search radius serves them all."""
         count = np.ceil(np.abs(vector[segments]) / reach).astype(int)
         owner = np.repeat(segments, count)
         share = (np.arange(len(owner)) - np.repeat(count.cumsum() - count, count) + 0.5) / count.repeat(count)
         middle = point[owner] + share * vector[owner]
-        return owner, KDTree(middle.view(float).reshape(-1, 2), 64, compact_nodes=False, balanced_tree=False)
+        return owner, scipy.spatial.KDTree(
+            middle.view(float).reshape(-1, 2), 64, compact_nodes=False, balanced_tree=False
+        )
 
     (owner_a, tree_a), (owner_b, tree_b) = pieces(first), pieces(second)
     near = tree_a.sparse_distance_matrix(tree_b, 1.001 * reach, output_type="ndarray")

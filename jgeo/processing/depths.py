@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+import scipy
 import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -21,11 +22,10 @@ def radial_spectrum(grid: xr.DataArray) -> pd.DataFrame:
     Returns:
         `wavenumber` in rad/m; `power`, a density in (grid's unit)² m²; and `count`, the waves in each ring.
     """
-    from scipy.signal.windows import tukey
 
     raster = Raster.of(grid)
     (rows, columns), (dx, dy) = raster.values.shape, raster.spacing
-    taper = np.outer(tukey(rows, 0.5), tukey(columns, 0.5))
+    taper = np.outer(scipy.signal.windows.tukey(rows, 0.5), scipy.signal.windows.tukey(columns, 0.5))
     values = raster.values - np.asarray(fourier.border_plane(jnp.asarray(raster.values))[0])
     power = np.abs(np.fft.fft2(values * taper)) ** 2 * dx * dy / np.sum(taper**2)
     k = 2 * np.pi * np.hypot(np.fft.fftfreq(rows, dy)[:, None], np.fft.fftfreq(columns, dx))

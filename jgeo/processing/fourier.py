@@ -7,8 +7,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jaxtyping import Array, Float
-from scipy.fft import next_fast_len
 
 Grid = Float[Array, "rows columns"]
 Response = Callable[..., Array]
@@ -58,7 +58,7 @@ def _extend(values: Grid) -> Grid:
     """
     count = len(values)
     total = 2 * count + 1
-    while next_fast_len(total) != total:
+    while scipy.fft.next_fast_len(total) != total:
         total += 2
     distance = np.arange(1, total - count + 1)[:, None]
     taper = np.cos(np.pi / 2 * np.minimum(distance / (0.5 * count), 1)) ** 2

@@ -2,9 +2,8 @@
 
 import numpy as np
 import pandas as pd
+import scipy
 import xarray as xr
-from scipy import ndimage
-from scipy.interpolate import RegularGridInterpolator
 
 from jgeo.errors import InputError
 from jgeo.processing.neighbours import line_spacing
@@ -67,7 +66,7 @@ def grid_lines(
     surface = minimum_curvature(row, column, values, shape, 1.0, tension)
     empty = np.ones(shape, bool)
     empty[np.rint(row).astype(int), np.rint(column).astype(int)] = False
-    surface[ndimage.distance_transform_edt(empty, cell) > max_distance] = np.nan
+    surface[scipy.ndimage.distance_transform_edt(empty, cell) > max_distance] = np.nan
 
     name = channel if isinstance(channel, str) else getattr(channel, "name", None)
     known = {"crs": lines.attrs.get("crs"), "units": lines.attrs.get("units", {}).get(name)}
@@ -101,9 +100,9 @@ def sample_profile(
     check_size(length / spacing / 20, "give a larger spacing")
     distance = spacing * np.arange(int(length / spacing + 1e-9) + 1)
     easting, northing = (np.interp(distance, [0, length], ends) for ends in zip(start, end, strict=True))
-    values = RegularGridInterpolator((y, x), grid.to_numpy(), bounds_error=False, fill_value=None)(
-        (northing, easting)
-    )
+    values = scipy.interpolate.RegularGridInterpolator(
+        (y, x), grid.to_numpy(), bounds_error=False, fill_value=None
+    )((northing, easting))
     return pd.DataFrame(
         {"distance": distance, "easting": easting, "northing": northing, grid.name or "values": values}
     )

@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
+import scipy
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from jgeo.errors import InputError
 from jgeo.processing.crossovers import crossings
@@ -198,7 +198,9 @@ def _network(tracks: Tracks, table: pd.DataFrame, order: int) -> np.ndarray:
         evidence = squares.T @ weight
         precision = np.maximum(1 / prior, 1e-9 * evidence) + 1e9 * evidence * (warming & (degree > 0))
         normal = design.T @ (design * weight[:, None]) + sparse.diags_array(precision)
-        factors = splu(normal.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+        factors = scipy.sparse.linalg.splu(
+            normal.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}
+        )
         terms = factors.solve(design.T @ (weight * mistie))
         residual = mistie - design @ terms
         variance = 1 / (evidence + precision)

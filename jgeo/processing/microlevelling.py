@@ -2,9 +2,9 @@
 
 import numpy as np
 import pandas as pd
+import scipy
 from jaxtyping import Bool, Float
 from scipy import sparse
-from scipy.sparse.linalg import spsolve
 
 from jgeo.errors import InputError
 from jgeo.processing.neighbours import Transects, line_spacing
@@ -15,8 +15,8 @@ FEWEST = 5
 EVIDENCE = 3
 """Geology is correlated along a line, so a whole line counts as only this many independent observations."""
 
-GEOLOGY = 4
-"""A ridge of more than this many standard deviations of the level error is taken for geology."""
+GEOLOGY = 3
+"""A ridge that stands this many standard deviations of the level error high for most of a line is geology."""
 
 
 def line_errors(
@@ -46,8 +46,10 @@ def line_errors(
         sizes = np.minimum(sizes / sizes[0], 1) * max_error / 3
     held = np.ones(len(tracks.names)) if free is None else np.where(free, 1, 1e16)
     precision = sparse.diags_array(np.outer(held, sizes**-2.0).ravel())
-    ridge = np.maximum(np.abs(rough), _broad_ridges(points, values)[middle]) > GEOLOGY * sizes[0]
-    least = around @ (3 * rough * ridge) ** 2 + (0.01 * sizes[0]) ** 2
+    height = np.c_[rough, _broad_ridges(points, values)[middle]]
+    lasting = pd.DataFrame(height).groupby(line[middle]).transform("median").to_numpy()
+    ridge = np.any(np.minimum(np.abs(height), np.abs(lasting)) > GEOLOGY * sizes[0], axis=1)
+    least = 3 * EVIDENCE * (around @ (rough * ridge) ** 2) + (0.01 * sizes[0]) ** 2
     count = np.bincount(line)[line[middle]]
     share = EVIDENCE / np.maximum(count, np.median(count) / 2)
 
@@ -55,7 +57,7 @@ def line_errors(
     for _ in range(10):
         weight = share / np.maximum(around @ (rough - design @ terms) ** 2, least)
         normal = design.T @ (design * weight[:, None]) + precision
-        terms = spsolve(normal.tocsc(), design.T @ (weight * rough))
+        terms = scipy.sparse.linalg.spsolve(normal.tocsc(), design.T @ (weight * rough))
     reached = np.bincount(line[members.ravel()], minlength=len(tracks.names)) > 0
     return terms.reshape(-1, order + 1), reached
 
@@ -66,7 +68,7 @@ def _broad_ridges(points: Transects, values: np.ndarray) -> np.ndarray:
     height = np.zeros(len(values))
     if members.shape[1] == 5:
         (a, b, c), (u, v, w) = values[members[:, ::2]].T, points.across[members[:, ::2]].T
-        height[members[:, 2]] = np.abs(b - a - (c - a) * (v - u) / (w - u + 1e-9)) / np.sqrt(1.5)
+        height[members[:, 2]] = (b - a - (c - a) * (v - u) / (w - u + 1e-9)) / np.sqrt(1.5)
     return height
 
 

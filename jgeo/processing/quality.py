@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.ndimage import median_filter
+import scipy
 
 from jgeo.processing.corrections import base_record, on_base_clock
 from jgeo.processing.tracks import Channel, Tracks, numbers, positive, spread
@@ -157,7 +157,7 @@ def _spikes(tracks: Tracks, fourth: np.ndarray, limit: float | None) -> np.ndarr
     steps = np.abs(np.diff(tracks.values))
     rounding = 0.15 * steps[steps > 0].min() if np.count_nonzero(steps) > 20 else 0
     least = max(spread(size[valid]), rounding, 1e-12 * np.abs(tracks.values).max())
-    noise = np.maximum(1.4826 * median_filter(size, 41, mode="mirror"), least)
+    noise = np.maximum(1.4826 * scipy.ndimage.median_filter(size, 41, mode="mirror"), least)
     threshold = 8 * noise if limit is None else np.full(len(size), STENCIL[2] * limit)
 
     where = np.flatnonzero(size > threshold)
@@ -177,9 +177,10 @@ def _spikes(tracks: Tracks, fourth: np.ndarray, limit: float | None) -> np.ndarr
 
 def _explain(shapes: np.ndarray, observed: np.ndarray, threshold: float, noise: float) -> np.ndarray:
     """Spike heights by orthogonal least squares; all zero unless a few spikes account for the peak."""
-    heights, chosen = np.zeros(shapes.shape[1]), list[int]()
+    heights = np.zeros(shapes.shape[1])
     tolerance = min(max(noise, 0.02 * np.abs(observed).max()), 0.6 * np.abs(observed).max())
-    unused, left = shapes, observed
+    chosen = _burst(shapes, observed, tolerance)
+    unused, left = shapes, observed * (not chosen)
     while np.abs(left).max() > tolerance:
         if len(chosen) > len(observed) // 3:
             return heights
@@ -191,3 +192,13 @@ def _explain(shapes: np.ndarray, observed: np.ndarray, threshold: float, noise: 
     kept = np.array(chosen)[np.abs(fitted) * STENCIL[2] > 0.8 * threshold]
     heights[kept] = np.linalg.lstsq(shapes[:, kept], observed)[0]
     return heights
+
+
+def _burst(shapes: np.ndarray, observed: np.ndarray, tolerance: float) -> list[int]:
+    """The fewest adjacent samples, up to three, that explain the peak. Taken one by one, they mislead."""
+    for width in range(1, min(3, len(observed) // 2, shapes.shape[1]) + 1):
+        blocks = np.lib.stride_tricks.sliding_window_view(shapes, width, axis=1).transpose(1, 0, 2)
+        left = np.abs(observed - blocks @ np.linalg.pinv(blocks) @ observed).max(axis=1)
+        if left.min() <= tolerance:
+            return list(range(left.argmin(), left.argmin() + width))
+    return []

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 import xarray as xr
 from jaxtyping import Float
-from scipy import ndimage
-from scipy.interpolate import make_interp_spline
 
 from jgeo.errors import InputError
 from jgeo.processing.surface import check_size, minimum_curvature
@@ -79,7 +78,9 @@ class Raster:
             values = _fill(values, known, north / east)
         for axis, (old, new) in enumerate(zip(given, nodes, strict=True)):
             if new is not old:
-                values = make_interp_spline(old, values, min(3, len(old) - 1), axis=axis)(new)
+                values = scipy.interpolate.make_interp_spline(old, values, min(3, len(old) - 1), axis=axis)(
+                    new
+                )
                 known = known.take(np.rint(np.interp(new, old, np.arange(len(old)))).astype(int), axis)
         return cls(grid, values, (float(east), float(north)), known, (nodes[0], nodes[1]))
 
@@ -91,7 +92,9 @@ class Raster:
             if np.array_equal(np.sort(wanted), nodes):
                 values = values.take(np.searchsorted(nodes, wanted), axis)
             else:
-                values = make_interp_spline(nodes, values, min(3, len(nodes) - 1), axis=axis)(wanted)
+                values = scipy.interpolate.make_interp_spline(
+                    nodes, values, min(3, len(nodes) - 1), axis=axis
+                )(wanted)
         values = values if self.source.dims == names else values.T
         dtype = np.float32 if self.source.dtype == np.float32 else np.float64
         values = np.where(np.isfinite(self.source), values, np.nan).astype(dtype)
@@ -119,7 +122,7 @@ def _degree_lengths(latitude: float) -> tuple[float, float]:
 
 def _fill(values: np.ndarray, known: np.ndarray, aspect: float) -> np.ndarray:
     """Fill holes by minimum curvature, solving only in the box around them."""
-    (box,) = ndimage.find_objects(ndimage.maximum_filter(~known, 9).astype(int))
+    (box,) = scipy.ndimage.find_objects(scipy.ndimage.maximum_filter(~known, 9).astype(int))
     check_size(known[box].size, "cut the grid down, or fill its holes first")
     row, column = np.nonzero(known[box])
     surface = minimum_curvature(row, column, values[box][known[box]], known[box].shape, aspect, 0.01)

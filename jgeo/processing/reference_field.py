@@ -4,7 +4,7 @@ import datetime
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import RegularGridInterpolator
+import scipy
 
 from jgeo.errors import InputError
 from jgeo.processing.projection import unproject
@@ -91,7 +91,7 @@ def _components(places: np.ndarray, dates: pd.DatetimeIndex) -> np.ndarray:
     axes = [np.linspace(a, b, int(n)) for a, b, n in zip(low, high, counts, strict=True)]
     nodes = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
     values = _evaluate(nodes.reshape(-1, 3), dates).reshape(*nodes.shape[:3], len(dates), 3)
-    return RegularGridInterpolator(axes, values)(places)
+    return scipy.interpolate.RegularGridInterpolator(axes, values)(places)
 
 
 def _evaluate(places: np.ndarray, dates: pd.DatetimeIndex) -> np.ndarray:

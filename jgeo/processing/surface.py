@@ -3,9 +3,9 @@
 import warnings
 
 import numpy as np
+import scipy
 from jaxtyping import Float
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, cg, splu
 
 from jgeo.errors import require_memory
 from jgeo.processing.tracks import ProcessingWarning
@@ -57,7 +57,9 @@ def minimum_curvature(
     )
     normal = sparse.csr_array(STIFFNESS * bending + sample.T @ sample)
     right = sample.T @ (weight * (values - design @ [mean, north, east]))
-    solution, failed = cg(normal, right, rtol=1e-6, maxiter=500, M=_multigrid(normal, shape))
+    solution, failed = scipy.sparse.linalg.cg(
+        normal, right, rtol=1e-6, maxiter=500, M=_multigrid(normal, shape)
+    )
     if failed:
         warnings.warn("the surface did not converge; try a larger cell", ProcessingWarning, stacklevel=3)
     return plane + solution.reshape(shape)
@@ -87,7 +89,7 @@ def _refinement(count: int) -> sparse.csr_array:
     return sparse.csr_array((np.r_[weight, 1 - weight], (np.r_[fine, fine], np.r_[fine // 2, fine // 2 + 1])))
 
 
-def _multigrid(matrix: sparse.csr_array, shape: tuple[int, int]) -> LinearOperator:
+def _multigrid(matrix: sparse.csr_array, shape: tuple[int, int]) -> "scipy.sparse.linalg.LinearOperator":
     """One symmetric V-cycle, with two steps of scaled Jacobi smoothing each way."""
     size, levels = matrix.shape, []
     while matrix.shape[0] > 1500:
@@ -95,7 +97,7 @@ def _multigrid(matrix: sparse.csr_array, shape: tuple[int, int]) -> LinearOperat
         refine = sparse.kron(y, x, "csr")
         levels.append((matrix, 1 / abs(matrix).sum(axis=1), refine))
         matrix, shape = refine.T.tocsr() @ (matrix @ refine), (y.shape[1], x.shape[1])
-    coarsest = splu(sparse.csc_array(matrix + 1e-13 * sparse.eye_array(matrix.shape[0])))
+    coarsest = scipy.sparse.linalg.splu(sparse.csc_array(matrix + 1e-13 * sparse.eye_array(matrix.shape[0])))
 
     def cycle(right: np.ndarray, depth: int = 0) -> np.ndarray:
         if depth == len(levels):
@@ -108,4 +110,4 @@ def _multigrid(matrix: sparse.csr_array, shape: tuple[int, int]) -> LinearOperat
         guess += long * (right - system @ guess)
         return guess + short * (right - system @ guess)
 
-    return LinearOperator(size, cycle, dtype=np.float64)
+    return scipy.sparse.linalg.LinearOperator(size, cycle, dtype=np.float64)

@@ -135,6 +135,11 @@ class Tracks:
 
         tracks = gather(rows)
         if timed:
+            if np.mean(repeated := np.diff(tracks.time) == 0) > 0.1:
+                raise InputError(
+                    f"{repeated.sum():,} of {len(rows):,} readings repeat the time before them; "
+                    "give each its own, with fractions of a second"
+                )
             return tracks
         shuffled = np.bincount(line, tracks.step) > 5 * tracks.length
         if shuffled.any():  # a path far longer than its line: order those rows by position instead

@@ -1,0 +1,85 @@
+"""Level flight lines, with ties or without, and write the rows back with a column `levelled`."""
+
+import argparse
+import warnings
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def add_line_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", help="a table of line data: CSV, Geosoft XYZ or ASEG-GDF2")
+    parser.add_argument(
+        "--channel", metavar="NAME", help="the column of readings; by default the magnetic one"
+    )
+    parser.add_argument(
+        "--column",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("ROLE", "NAME"),
+        help="say which column plays a role, such as line, easting or time",
+    )
+    parser.add_argument(
+        "--crs", help="a projection; EPSG:4326 if x and y are degrees; local if they are metres"
+    )
+
+
+def read_both(args: argparse.Namespace, *needed: str) -> tuple["pd.DataFrame", "pd.DataFrame"]:
+    """The table as the file has it, and with the standard columns."""
+    from jgeo.errors import InputError
+    from jgeo.io import read_table
+    from jgeo.io.lines import standard_lines
+
+    table = read_table(args.file)
+    columns = dict(args.column) | ({"magnetic": args.channel} if args.channel else {})
+    lines = standard_lines(table, columns=columns, crs=args.crs, source=args.file)
+    for role in ("easting", "northing", "magnetic", *needed):
+        if role not in lines:
+            option = "--channel" if role == "magnetic" else f"--column {role}"
+            raise InputError(
+                f"{args.file} has no {role} column among {', '.join(map(str, table.columns[:60]))}; "
+                f"say which it is with {option} NAME"
+            )
+    lines.attrs["units"]["magnetic"] = "nT"
+    return table, lines
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_line_arguments(parser)
+    parser.add_argument("--out", required=True, metavar="F", help="the CSV file to write")
+    parser.add_argument(
+        "--method",
+        choices=["network", "sequential", "microlevel"],
+        help="by default network, or microlevel if there are no ties",
+    )
+    parser.add_argument("--order", type=int, metavar="N", help="degree of the polynomial along each line")
+    parser.add_argument("--max-gradient", type=float, metavar="NT_PER_M", help="drop steeper crossovers")
+    parser.add_argument(
+        "--max-error", type=float, metavar="NT", help="the largest level error, for microlevel"
+    )
+    parser.add_argument("--crossovers", metavar="F", help="also write the crossovers, as CSV")
+
+
+def run(args: argparse.Namespace) -> int:
+    from jgeo.io import write_table
+    from jgeo.processing import level
+
+    table, lines = read_both(args, "line")
+    result = level(
+        lines,
+        method=args.method,
+        order=args.order,
+        max_gradient=args.max_gradient,
+        max_error=args.max_error,
+    )
+    if "levelled" in table:
+        warnings.warn(
+            f"{args.file} already has a column 'levelled'; {args.out} holds the new one", stacklevel=1
+        )
+    write_table(table.assign(levelled=result.levelled.round(6)), args.out)
+    if args.crossovers:
+        write_table(result.crossovers, args.crossovers)
+    print(result)
+    return 0
