@@ -1,7 +1,8 @@
-"""Gravity and magnetic products: against SimPEG's stored matrix, and on up to ten million cells.
+"""Gravity and magnetic products: against Choclo's values, SimPEG's stored matrix, and ten million cells.
 
-`python -m experiments.benchmarks.forward` prints both tables. Products are timed warm. Set-up is jgeo's
-constructor, which compiles nothing, or SimPEG's forming of G after Numba has compiled.
+`python -m experiments.benchmarks.forward` prints every table; add `accuracy` for the first alone.
+Products are timed warm. Set-up is jgeo's constructor,
+which compiles nothing, or SimPEG's forming of G after Numba has compiled.
 """
 
 import json
@@ -15,7 +16,7 @@ import numpy as np
 from experiments.benchmarks.common import cold_process, warm_seconds
 from jgeo import Field, Mesh
 from jgeo.physics import Gravity, Magnetic
-from jgeo.synthetic import stations_over
+from jgeo.synthetic import block, stations_over
 
 FIELD = Field(49.5, 3.1, 47_000.0)
 SIZES = {"1M": (200, 25), "10M": (500, 40)}  # columns a side, which is also stations a side; layers
@@ -30,6 +31,60 @@ def product_seconds(operator: Any, model: jax.Array, repeats: int) -> tuple[floa
     data = operator(model)
     forward = warm_seconds(lambda: operator(model).block_until_ready(), repeats)
     return forward, warm_seconds(lambda: transposed(operator, model, data).block_until_ready(), repeats)
+
+
+def operator_for(kind: str, mesh: Mesh, stations: np.ndarray, **options: Any) -> Gravity | Magnetic:
+    if kind == "magnetic":
+        return Magnetic(mesh, stations, FIELD, **options)
+    return Gravity(mesh, stations, component="zz" if kind == "gzz" else "z", **options)
+
+
+def by_choclo(kind: str, mesh: Mesh, stations: np.ndarray, model: np.ndarray) -> np.ndarray:
+    """Every rock cell summed by Choclo's kernels, through Harmonica."""
+    import harmonica
+
+    (k, j, i), (x, y, z) = np.nonzero(np.asarray(mesh.active)), mesh.edges
+    prisms, values = np.c_[x[i], x[i + 1], y[j], y[j + 1], z[k + 1], z[k]], model[k, j, i]
+    if kind != "magnetic":
+        return harmonica.prism_gravity(stations.T, prisms, 1e3 * values, "g_zz" if kind == "gzz" else "g_z")
+    along = np.array(harmonica.magnetic_angles_to_vec(1, *FIELD[:2]))
+    magnetisation = np.outer(along, values) * FIELD.strength / (400 * np.pi)
+    return along @ harmonica.prism_magnetic(tuple(stations.T), prisms, tuple(magnetisation), "b")
+
+
+def accuracy() -> list[dict[str, Any]]:
+    """The largest error over the peak at 100 of the stations, on white noise and on a block."""
+    rng = np.random.default_rng(0)
+
+    def ground(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return -250 + 250 * np.sin(x / 300) * np.cos(y / 400)
+
+    flat = Mesh([np.full(36, 50.0), np.full(36, 50.0), np.r_[np.full(22, 25.0), 40, 60, 90, 140]])
+    hills = Mesh(flat.widths, ground=ground(*np.meshgrid(*flat.centres[:2])))
+    x, y = rng.uniform(0, 1800, (2, 1500))
+    lines = 150 * (y // 150) + 75 + 20 * np.sin(x / 200)
+    surveys = [
+        ("level grid", "fft", flat, stations_over(flat, height=10.0)),
+        ("draped lines, 80 m up", "fft-interpolated", hills, np.c_[x, lines, ground(x, lines) + 80]),
+        ("ground, 500 m relief", "fft-interpolated", hills, np.c_[x, y, ground(x, y)]),
+        ("ground, 500 m relief", "dense", hills, np.c_[x, y, ground(x, y)][:100]),
+    ]
+    models = rng.normal(size=flat.shape), np.asarray(block(flat, (700, 1100), (600, 1000), (500, 750)))
+    rows = []
+    for name, method, mesh, stations in surveys:
+        row: dict[str, Any] = {"stations": name, "method": method}
+        chosen = rng.permutation(len(stations))[:100]
+        for kind in ("gravity", "gzz", "magnetic"):
+            operator = operator_for(kind, mesh, stations, method=method)
+            used = np.asarray(operator.positions)[chosen]
+            pairs = [(np.asarray(operator(m))[chosen], by_choclo(kind, mesh, used, m)) for m in models]
+            row[kind] = max(np.abs(ours - theirs).max() / np.abs(theirs).max() for ours, theirs in pairs)
+        data = rng.normal(size=len(stations))
+        there = np.vdot(operator(models[0]), data)
+        rows.append(
+            row | {"dot test": abs(np.vdot(models[0], transposed(operator, models[0], data)) / there - 1)}
+        )
+    return rows
 
 
 def simpeg_simulation(kind: str, mesh: Mesh, stations: np.ndarray) -> Any:
@@ -54,9 +109,12 @@ def against_simpeg(kind: str) -> dict[str, Any]:
     stations = stations_over(mesh, height=10.0)
     model = jax.device_put(np.random.default_rng(0).random(mesh.shape))
     start = time.perf_counter()
-    operator = Gravity(mesh, stations) if kind == "gravity" else Magnetic(mesh, stations, FIELD)
+    operator = operator_for(kind, mesh, stations)
     setup = time.perf_counter() - start
     forward, backward = product_seconds(operator, model, 51)
+    single, _ = product_seconds(
+        operator_for(kind, mesh, stations, dtype="float32"), model.astype("float32"), 51
+    )
 
     _ = simpeg_simulation(kind, mesh, stations[:2]).G  # Numba compiles
     start = time.perf_counter()
@@ -73,6 +131,7 @@ def against_simpeg(kind: str) -> dict[str, Any]:
         "transposed ms": 1e3 * backward,
         f"SimPEG {matrix.dtype} ms": 1e3 * peer,
         "times faster": peer / forward,
+        "in float32": peer / single,
         "difference/peak": np.abs(operator(model) - theirs).max() / np.abs(theirs).max(),
     }
 
@@ -96,10 +155,14 @@ def draped(size: str) -> dict[str, Any]:
     return row | {"set-up s": setup, "forward s": forward, "transposed s": backward}
 
 
-def main() -> None:
+def main(timings: bool = True) -> None:
     from experiments.common import print_table  # here, to keep pandas out of the children's memory
 
-    print("70×50×15 cells, 3,500 stations on a level grid")
+    print("Largest error against Choclo, over the peak")
+    print_table(accuracy())
+    if not timings:
+        return
+    print("\n70×50×15 cells, 3,500 stations on a level grid")
     print_table([against_simpeg(kind) for kind in ("gravity", "magnetic")])
     print("\nDraped stations; seconds and GB are the whole process, compilation included")
     rows = [cold_process("experiments.benchmarks.forward", size) for size in SIZES]
@@ -109,7 +172,7 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    if len(sys.argv) > 1:
+    if sys.argv[1:] and sys.argv[1] in SIZES:
         print(json.dumps(draped(sys.argv[1])))
     else:
-        main()
+        main(timings=sys.argv[1:] != ["accuracy"])

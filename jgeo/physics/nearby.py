@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from jgeo.physics.geometry import Geometry
 from jgeo.physics.interpolation import Axis, Stencil, Windows
@@ -31,7 +32,7 @@ class Boxes(NamedTuple):
                 start = np.maximum(start, air[corners[0], corners[1]])
             size = int((stop - start).max(initial=0 if axis == 2 else 1))
             if axis < 2:
-                air = np.lib.stride_tricks.sliding_window_view(air, size, axis=1 - axis).min(axis=-1)
+                air = sliding_window_view(air, size, axis=1 - axis).min(axis=-1)
             corners.insert(0, np.minimum(start, cells - size))
             shape.insert(0, size)
         return cls(corners, tuple(shape))
@@ -60,7 +61,7 @@ class _Coupling:
         self.stencil, self.corners, self.size = stencil, corners, size
         matrix = axis.spread(axis.edges, order)
         used, count = matrix != 0, len(matrix)
-        boxed = np.lib.stride_tricks.sliding_window_view(used, size, axis=1).any(axis=-1)
+        boxed = sliding_window_view(used, size, axis=1).max(axis=-1)
         self.low = boxed.argmax(axis=0)[corners] - stencil.first - stencil.weights.shape[1] + 1
         self.high = count - boxed[::-1].argmax(axis=0)[corners] - stencil.first
         self.least = int(self.low.min())
@@ -73,10 +74,8 @@ class _Coupling:
         weights = self.stencil.weights[chosen]
         rows = self.stencil.first[chosen, None] + np.arange(low, high + weights.shape[1] - 1)
         rows = np.clip(rows + 1, 0, len(self.matrix) - 1)
-        boxes = np.lib.stride_tricks.sliding_window_view(self.matrix, self.size, axis=1)
-        shifted = np.lib.stride_tricks.sliding_window_view(
-            boxes[rows, self.corners[chosen, None]], high - low, 1
-        )
+        boxes = sliding_window_view(self.matrix, self.size, axis=1)
+        shifted = sliding_window_view(boxes[rows, self.corners[chosen, None]], high - low, 1)
         return slice(low - self.least, high - self.least), np.einsum("si,sico->soc", weights, shifted)
 
 
