@@ -1,14 +1,16 @@
-"""Files in and out: tables, grids, surveys, meshes and models. A file's content tells its format."""
+"""Files in and out: tables, grids, surveys, meshes, models and results. A file's content tells its format."""
 
 from jgeo.io.grids import read_grid, write_grid
 from jgeo.io.lines import read_lines
 from jgeo.io.meshes import read_mesh, read_model, write_mesh, write_model
+from jgeo.io.results import load_result, save_result
 from jgeo.io.sgt import read_sgt
 from jgeo.io.surveys import read_survey, read_topography, write_survey, write_topography
 from jgeo.io.tables import read_table, write_table
 from jgeo.io.vtk import write_vtk
 
 __all__ = [
+    "load_result",
     "read_grid",
     "read_lines",
     "read_mesh",
@@ -17,6 +19,7 @@ __all__ = [
     "read_survey",
     "read_table",
     "read_topography",
+    "save_result",
     "write_grid",
     "write_mesh",
     "write_model",

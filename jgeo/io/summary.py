@@ -1,5 +1,6 @@
 """What a file holds, in a few numbers."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,8 @@ from jgeo.io.grids import axes, parse_grids
 from jgeo.io.meshes import parse_mesh, parse_model
 from jgeo.io.netcdf import open_netcdf
 from jgeo.io.positions import has_positions
-from jgeo.io.rasters import check_shape
 from jgeo.io.readings import KINDS
+from jgeo.io.results import check_result, is_result
 from jgeo.io.sgt import parse_sgt
 from jgeo.io.source import GRIDS, Source
 from jgeo.io.surveys import survey_from_table, survey_table
@@ -81,19 +82,19 @@ def _result(source: Source) -> Summary | None:
     if source.format != "netCDF":
         return None
     with refusing_damage(source.path, source.format), open_netcdf(source) as file:
-        if "format_version" not in file.attrs:
+        if not is_result(file):
             return None
-        check_shape(1, sum(variable.size for variable in file.variables.values()), source.path)
-        cells = [v.size for v in file.data_vars.values() if "elevation" in v.dims]
+        check_result(file, source.path)
+        axes = [name for name in ("distance", "easting", "northing", "elevation") if name in file.dims]
+        roles = ("model", "separate", "guide", "observed", "sigma", "predicted")
+        shown = [*axes, *(name for name in file.data_vars if file[name].attrs.get("role") in roles)]
+        words = ("inversion", "status", "scheme", "coupling", "crs")
         return {
             "kind": "result",
-            "count": max(cells, default=0),
-            **{key: str(file.attrs[key]) for key in ("status", "format_version") if key in file.attrs},
-            "columns": {
-                name: v.values[np.isfinite(v.values)]
-                for name, v in file.variables.items()
-                if v.dtype.kind in "iuf"
-            },
+            "count": math.prod(file.sizes[name] for name in axes),
+            "format_version": int(file.attrs["format_version"]),
+            **{key: str(file.attrs[key]) for key in words if key in file.attrs},
+            "columns": {name: file[name].values[np.isfinite(file[name].values)] for name in shown},
         }
 
 

@@ -1,0 +1,138 @@
+"""What an inversion leaves behind: its files, its summary and a table."""
+
+import json
+import math
+import time
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import jgeo
+from jgeo import JointResult, Mesh, Result
+from jgeo.cli.filter import save_figure
+from jgeo.cli.folder import Folder
+from jgeo.cli.inputs import MODELS, Surveys, data_table, projection
+from jgeo.joint.members import data_sets, members
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+UBC_FILES = {"density": "density.den", "susceptibility": "susceptibility.sus", "velocity": "velocity.mod"}
+
+
+def file_names(surveys: Iterable[str], mesh: Mesh, vtk: bool = False) -> list[str]:
+    """The files of an inversion of these data sets, apart from the summary."""
+    names = ["result.nc", "figure.png", *(f"{name}.csv" for name in surveys)]
+    if mesh.ndim == 3:
+        names += ["mesh.msh", *dict.fromkeys(UBC_FILES[MODELS[name]] for name in surveys)]
+    return names + ["models.vtr"] * vtk
+
+
+def write_files(
+    folder: Folder,
+    names: list[str],
+    result: Result | JointResult,
+    surveys: Surveys,
+    figure: "Figure",
+    options: dict[str, Any],
+    started: float,
+) -> dict[str, Any]:
+    """Write the files in `names` and the summary, and return that. `started` is a `time.monotonic()`."""
+    models = {name: member.model for name, member in members(result).items()}
+    crs = {"crs": found} if (found := projection(surveys)) else {}
+    attrs = crs | {"options": json.dumps(options)}
+    writers: dict[str, Callable[[Path], None]] = {
+        "result.nc": partial(jgeo.io.save_result, result=result, attrs=attrs),
+        "figure.png": lambda path: save_figure(figure, str(path)),
+        "mesh.msh": partial(jgeo.io.write_mesh, mesh=result.mesh),
+        "models.vtr": partial(jgeo.io.write_vtk, mesh=result.mesh, models=models),
+    }
+    for name, member in members(result).items():
+        writers[UBC_FILES.get(name, name)] = partial(
+            jgeo.io.write_model, mesh=result.mesh, model=member.model
+        )
+        for data in data_sets(member):
+            table = data_table(surveys[data.kind], data.predicted)
+            writers[f"{data.kind}.csv"] = partial(jgeo.io.write_table, table)
+    summary = _finite(_summary(result) | crs | {"options": options, "version": version("jgeo")})
+
+    def timed() -> dict[str, Any]:
+        summary["seconds"] = round(time.monotonic() - started, 2)
+        return summary
+
+    folder.write({name: writers[name] for name in names}, timed)
+    return summary
+
+
+def _summary(result: Result | JointResult) -> dict[str, Any]:
+    mesh, named = result.mesh, members(result)
+    summary = {
+        "status": result.status,
+        "seconds": 0.0,
+        "cross_gradient": 0.0,
+        "iterations": int(result.iterations),
+    }
+    if isinstance(result, JointResult):
+        summary |= {
+            "cross_gradient": float(result.cross_gradient),
+            "likeness": float(result.likeness),
+            "separate": {key: float(result.history[key][0]) for key in ("cross_gradient", "likeness")},
+            "scheme": result.scheme,
+            "coupling": result.coupling,
+            "weight": float(result.weight),
+        }
+    summary["data"] = {
+        data.kind: {
+            "count": len(data.observed),
+            "chi2": data.chi2,
+            "rms": data.rms,
+            "operator": data.operator,
+            "target": data.target,
+            "fitted": data.chi2 <= data.target,
+            "unit": data.unit,
+            "model": name,
+        }
+        for name, member in named.items()
+        for data in data_sets(member)
+    }
+    rock = np.broadcast_to(mesh.along(-1, np.arange(mesh.shape[0])) >= mesh.air, mesh.shape)
+    summary["models"] = {
+        name: {
+            "unit": member.labels.model_unit,
+            "min": float(np.asarray(member.model)[rock].min()),
+            "max": float(np.asarray(member.model)[rock].max()),
+            "solver": member.labels.solver,
+            "alpha": float(member.alpha),
+        }
+        for name, member in named.items()
+    }
+    summary["mesh"] = {
+        "cells": mesh.size,
+        "rock": int(rock.sum()),
+        "counts": list(mesh.shape[::-1]),
+        "smallest": [float(w.min()) for w in mesh.widths],
+        "origin": list(mesh.origin),
+        "depth": float(mesh.widths[-1].sum()),
+    }
+    return summary
+
+
+def _finite(facts: Any) -> Any:
+    """JSON has no NaN or infinity: they become null."""
+    if isinstance(facts, dict):
+        return {key: _finite(value) for key, value in facts.items()}
+    if isinstance(facts, list):
+        return list(map(_finite, facts))
+    return None if isinstance(facts, float) and not math.isfinite(facts) else facts
+
+
+def print_table(rows: Sequence[Sequence[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for first, *others in rows:
+        print(
+            first.ljust(widths[0]), *(w.rjust(n) for w, n in zip(others, widths[1:], strict=True)), sep="  "
+        )

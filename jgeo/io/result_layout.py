@@ -1,0 +1,160 @@
+"""A result as a dataset in the layout that docs/results.md describes.
+
+Every release must read what this writes. The words below belong to the file, not to the classes: if a class
+changes, change the mapping. Add roles freely; to change the meaning of one, raise `VERSION`.
+"""
+
+import re
+from collections.abc import Mapping
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jgeo.joint.members import MODEL_UNITS, members
+from jgeo.joint.result import JointResult
+from jgeo.mesh import Mesh
+from jgeo.solvers.result import STATUSES, Outcome, Result
+
+FORMAT, VERSION = "jgeo result", 1
+
+
+def air_cells(mesh: Mesh) -> np.ndarray:
+    return np.broadcast_to(mesh.along(-1, np.arange(mesh.shape[0])) < mesh.air, mesh.shape)
+
+
+def as_dataset(result: Result | JointResult) -> xr.Dataset:
+    named = members(result)
+    file = _Builder(result.mesh, np.shape(result.code))
+    attrs = {"format": FORMAT, "format_version": VERSION, "source": f"jgeo {version('jgeo')}"}
+    attrs |= {"inversion": "single"} | ({} if file.batch else {"status": result.status})
+    parts = [("model", name, member) for name, member in named.items()]
+    guides = result.guides if isinstance(result, JointResult) else {}
+    if isinstance(result, JointResult):
+        attrs |= {"inversion": "joint", "scheme": result.scheme, "coupling": result.coupling}
+        parts += [("separate", name, member) for name, member in result.separate.items()]
+
+    # Models come first, so that they get their plain names and lead the listing.
+    owners = []
+    for role, name, member in parts:
+        words = member.labels
+        facts = {"kind": words.kind, "data_units": words.data_unit, "operator": words.operator}
+        facts |= {"solver": words.solver, "units": words.model_unit}
+        owners.append(file.model(role, name, member.model, index=list(named).index(name), **facts))
+    guided = [
+        file.model("guide", name, guide, index=index, units=MODEL_UNITS.get(name, ""))
+        for index, (name, guide) in enumerate(guides.items())
+    ]
+    file.geometry()
+    for owner, (_, _, member) in zip(owners, parts, strict=True):
+        file.fit(owner, member)
+    for owner, guide in zip(guided, guides.values(), strict=True):
+        file.air(owner, guide)
+    if isinstance(result, JointResult):
+        file.outcome(None, result)
+        file.add(None, "weight", result.weight)
+        file.add(None, "trust", result.trust, ["problem"])
+        file.add(None, "cross_gradient", result.cross_gradient)
+        file.add(None, "likeness", result.likeness)
+        file.variables["problem"] = xr.Variable("problem", list(map(str, named)))
+    return xr.Dataset(file.variables, attrs=attrs)
+
+
+class _Builder:
+    """Variables under names that never clash. A reader finds them by their attributes `role` and `of`."""
+
+    def __init__(self, mesh: Mesh, batch: tuple[int, ...]) -> None:
+        self.mesh = mesh
+        self.batch = ["batch" if axis == 0 else f"batch_{axis + 1}" for axis in range(len(batch))]
+        self.variables: dict[str, xr.Variable] = {}
+        widths = [f"{name}_width" for name in mesh.coordinates]
+        self.taken = {
+            *self.batch,
+            *mesh.coordinates,
+            *widths,
+            "origin",
+            "ground",
+            "axis",
+            "component",
+            "problem",
+        }
+
+    def fresh(self, wish: str) -> str:
+        name = re.sub(r"\W+", "_", wish)[:60].strip("_") or "model"
+        while name in self.taken:
+            name += "_"
+        self.taken.add(name)
+        return name
+
+    def put(self, name: str, values: Any, dims: list[str], attrs: Mapping[str, Any]) -> str:
+        """Batch axes lead, `dims` follow, and any further axis gets a name of its own."""
+        values = np.asarray(values)
+        dims = [*self.batch, *dims]
+        dims += [self.fresh(f"{name}_axis") for _ in range(values.ndim - len(dims))]
+        stated = {key: value for key, value in attrs.items() if not isinstance(value, str | None) or value}
+        self.variables[name] = xr.Variable(dims, values, stated)
+        return name
+
+    def add(
+        self,
+        of: str | None,
+        role: str,
+        values: Any,
+        dims: list[str] | None = None,
+        key: str = "",
+        **attrs: Any,
+    ) -> None:
+        name = self.fresh(f"{of or 'joint'}_{role}_{key}")
+        self.put(name, values, dims or [], {"role": role, "of": of, "key": key, **attrs})
+
+    def geometry(self) -> None:
+        mesh, metres = self.mesh, {"units": "m"}
+        for name, centres, widths in zip(mesh.coordinates, mesh.centres, mesh.widths, strict=True):
+            self.variables[name] = xr.Variable(
+                name, centres, metres | ({"positive": "up"} if name == "elevation" else {})
+            )
+            self.variables[f"{name}_width"] = xr.Variable(name, widths, metres)
+        self.variables["origin"] = xr.Variable("axis", np.array(mesh.origin), metres)
+        if mesh.ground is not None:
+            self.variables["ground"] = xr.Variable(mesh.coordinates[-2::-1], mesh.ground, metres)
+
+    def model(self, role: str, name: str, values: Any, **attrs: Any) -> str:
+        values, dims = np.asarray(values), list(self.mesh.coordinates[::-1])
+        if values.ndim > len(self.batch) + len(dims):
+            dims.insert(0, "component")
+            if values.shape[len(self.batch)] == 3:
+                self.variables["component"] = xr.Variable("component", ["east", "north", "down"])
+        masked = values if self.mesh.ground is None else np.where(air_cells(self.mesh), np.nan, values)
+        label = self.fresh(f"{name}_separate" if role == "separate" else str(name))
+        return self.put(label, masked, dims, {"long_name": str(name), "role": role, **attrs})
+
+    def air(self, of: str, model: Any) -> None:
+        """What the air cells held, which the model's variable hides."""
+        if self.mesh.air.any():
+            self.add(of, "air", np.asarray(model)[..., air_cells(self.mesh)])
+
+    def fit(self, of: str, result: Result) -> None:
+        datum = self.fresh(f"{of}_datum")
+        for role in ("observed", "sigma", "predicted"):
+            self.add(of, role, getattr(result, role), [datum], units=result.labels.data_unit)
+        if result.positions is not None:
+            dims = [datum, self.fresh(f"{of}_coordinate")]
+            self.add(of, "stations", result.stations, dims, units="m")
+            self.add(of, "positions", result.positions, dims, units="m")
+        for role in ("chi2", "target", "alpha"):
+            self.add(of, role, getattr(result, role))
+        for key, value in result.settings.items():
+            self.add(of, "setting", value, key=key)
+        self.outcome(of, result)
+        self.air(of, result.model)
+
+    def outcome(self, of: str | None, outcome: Outcome) -> None:
+        meanings = " ".join(status.replace(" ", "_") for status in STATUSES)
+        codes = np.arange(len(STATUSES), dtype=np.int32)
+        self.add(of, "status", outcome.code, flag_values=codes, flag_meanings=meanings)
+        self.add(of, "iterations", outcome.iterations)
+        iteration = self.fresh(f"{of or 'joint'}_iteration")
+        for key, rows in outcome.records.items():
+            by_problem = isinstance(outcome, JointResult) and key in ("chi2", "change")
+            self.add(of, "history", rows, [iteration] + ["problem"] * by_problem, key=key)

@@ -1,0 +1,149 @@
+"""Results in netCDF files."""
+
+import re
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import jax
+import numpy as np
+import xarray as xr
+
+from jgeo.errors import InputError, require_memory
+from jgeo.io.atomic import atomic_path
+from jgeo.io.netcdf import open_netcdf
+from jgeo.io.result_layout import FORMAT, VERSION, air_cells, as_dataset
+from jgeo.io.source import Source
+from jgeo.io.text import PathLike, refusing_damage
+from jgeo.joint.result import JointResult
+from jgeo.mesh import Mesh
+from jgeo.objective.checks import traced
+from jgeo.solvers.result import STATUSES, Labels, Result
+
+
+def save_result(
+    path: PathLike, result: Result | JointResult, *, attrs: Mapping[str, str | float] | None = None
+) -> None:
+    """Write a result, or a batch of them, to netCDF. `xarray.open_dataset` shows its models by name.
+
+    Args:
+        attrs: text or numbers to keep as the file's attributes, such as {"crs": survey.crs}.
+    """
+    if traced(result):
+        raise InputError("the result is traced; return it from jit or vmap, and save it there")
+    dataset = as_dataset(result)
+    for key, value in (attrs or {}).items():
+        usable = (
+            re.fullmatch(r"[^\W\d_]\w*", key)
+            and isinstance(value, str | Real)
+            and not isinstance(value, bool)
+        )
+        if key in dataset.attrs or not usable:
+            raise InputError(
+                f"attrs[{key!r}] is {value!r}; give text or a number, under one word "
+                f"other than {', '.join(dataset.attrs)}"
+            )
+    packed = {
+        name: {"zlib": True, "complevel": 1} for name in dataset if dataset[name].attrs.get("role") == "air"
+    }
+    with atomic_path(path) as temporary:
+        temporary.touch()  # for a plain message if the folder is read-only
+        dataset.assign_attrs(attrs or {}).to_netcdf(temporary, engine="h5netcdf", encoding=packed)
+
+
+def load_result(path: PathLike) -> Result | JointResult:
+    """Read what `save_result` or `jgeo invert` wrote, in this or any earlier release."""
+    source = Source(path)
+    if source.binary != "netCDF":
+        raise InputError(f"{path} is no netCDF file, so no jgeo result; give one that save_result wrote")
+    with refusing_damage(path, "result"), open_netcdf(source) as file:
+        check_result(file, path)
+        return _Reader(file).result()
+
+
+def is_result(file: xr.Dataset) -> bool:
+    return str(file.attrs.get("format")) == FORMAT
+
+
+def check_result(file: xr.Dataset, path: PathLike) -> None:
+    """Refuse a file that is no result, is too new or is too large, before any value is loaded."""
+    if not is_result(file):
+        raise InputError(f"{path} is a netCDF file, but no jgeo result; for a grid, use read_grid")
+    if (stated := int(file.attrs["format_version"])) > VERSION:
+        raise InputError(
+            f"{path} has format version {stated}, but this jgeo reads up to {VERSION}; upgrade jgeo"
+        )
+    require_memory(3 * file.nbytes, f"reading {path}", "open it with xarray, which loads only what is used")
+
+
+class _Reader:
+    def __init__(self, file: xr.Dataset) -> None:
+        self.file = file
+        axes = ("distance",) if "distance_width" in file else ("easting", "northing")
+        widths = [file[f"{name}_width"].values for name in (*axes, "elevation")]
+        self.mesh = Mesh(
+            widths, file["origin"].values.tolist(), file["ground"].values if "ground" in file else None
+        )
+
+    def find(self, of: str | None, role: str) -> dict[str, xr.Variable]:
+        variables = self.file.variables.items()
+        return {str(n): v for n, v in variables if (v.attrs.get("of"), v.attrs.get("role")) == (of, role)}
+
+    def one(self, of: str | None, role: str) -> xr.Variable:
+        if len(found := list(self.find(of, role).values())) != 1:
+            raise ValueError(f"{len(found)} variables hold the {role} of {of or 'the joint inversion'}")
+        return found[0]
+
+    def arrays(self, of: str | None, *roles: str) -> dict[str, Any]:
+        return {role: jax.device_put(self.one(of, role).values) for role in roles}
+
+    def keyed(self, of: str | None, role: str) -> dict[str, jax.Array]:
+        return {v.attrs["key"]: jax.device_put(v.values) for v in self.find(of, role).values()}
+
+    def models(self, role: str) -> dict[str, str]:
+        """{a model's own name: its variable's name}, in the order of the problems."""
+        found = sorted(self.find(None, role).items(), key=lambda item: item[1].attrs["index"])
+        return {v.attrs.get("long_name", ""): name for name, v in found}
+
+    def model(self, name: str) -> jax.Array:
+        values = self.file[name].values.copy()
+        if values.shape[-self.mesh.ndim :] != self.mesh.shape:
+            raise ValueError(f"{name} does not have the mesh's shape")
+        if self.mesh.air.any():
+            values[..., air_cells(self.mesh)] = self.one(name, "air").values
+        return jax.device_put(values)
+
+    def outcome(self, of: str | None) -> dict[str, Any]:
+        status = self.one(of, "status")
+        codes = [STATUSES.index(word.replace("_", " ")) for word in status.attrs["flag_meanings"].split()]
+        code = jax.device_put(np.array(codes, np.int32)[status.values])
+        return {"code": code, "records": self.keyed(of, "history"), **self.arrays(of, "iterations")}
+
+    def member(self, name: str) -> Result:
+        words = {key: str(value) for key, value in self.file[name].attrs.items()}
+        return Result(
+            model=self.model(name),
+            positions=self.arrays(name, "positions")["positions"] if self.find(name, "positions") else None,
+            settings=self.keyed(name, "setting"),
+            mesh=self.mesh,
+            labels=Labels(
+                *(words.get(key, "") for key in ("kind", "data_units", "units", "operator", "solver"))
+            ),
+            **self.arrays(name, "observed", "sigma", "predicted", "chi2", "target", "alpha"),
+            **self.outcome(name),
+        )
+
+    def result(self) -> Result | JointResult:
+        models, separate = self.models("model"), self.models("separate")
+        if self.file.attrs["inversion"] == "single":
+            return self.member(*models.values())
+        return JointResult(
+            results=tuple(map(self.member, models.values())),
+            separate_results=tuple(self.member(separate[name]) for name in models),
+            guides={name: self.model(variable) for name, variable in self.models("guide").items()},
+            names=tuple(models),
+            scheme=self.file.attrs["scheme"],
+            coupling=self.file.attrs.get("coupling", ""),
+            **self.arrays(None, "weight", "trust", "cross_gradient", "likeness"),
+            **self.outcome(None),
+        )

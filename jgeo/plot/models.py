@@ -1,0 +1,135 @@
+"""Sections through models: alone, side by side, and of their cross-gradient."""
+
+from collections.abc import Mapping, Sequence
+
+import equinox as eqx
+import numpy as np
+from jaxtyping import ArrayLike
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from jgeo.mesh import Mesh
+from jgeo.objective.couplings import cross_gradient_size
+from jgeo.plot.colours import scale_of
+from jgeo.plot.cuts import Cut, cuts
+from jgeo.plot.gather import Comparison, Gathered, Models, as_rows, gather, in_rock
+from jgeo.plot.page import Panel, Rows, page
+
+Limits = Mapping[str, tuple[float, float]]
+Outline = Mapping[str, ArrayLike] | ArrayLike
+
+
+def sections(
+    models: Models,
+    mesh: Mesh | None = None,
+    *,
+    at: Sequence[float] | None = None,
+    units: Mapping[str, str] | None = None,
+    limits: Limits | None = None,
+    outline: Outline | None = None,
+    title: str | None = None,
+) -> Figure:
+    """Draw each model: a profile's section, or in 3D a plan and two sections. Air is grey.
+
+    Args:
+        models: a result, a joint result, or {name: model}. Of a vector model, the length is drawn.
+        mesh: needed only for plain arrays.
+        at: in 3D, the (easting, northing, elevation) to cut through. By default the largest anomaly.
+        units: by name. Results, and the usual names such as "density", bring their own.
+        limits: the ends of the colour scale, by name.
+        outline: a true model, or one a name, whose boundaries are drawn on top.
+    """
+    return page(section_rows(gather({"": models}, mesh, units), at, limits, outline), title)
+
+
+def section_rows(
+    found: Gathered,
+    at: Sequence[float] | None = None,
+    limits: Limits | None = None,
+    outline: Outline | None = None,
+) -> Rows:
+    (models,) = found.rows.values()
+    planes = cuts(found.mesh, models.values(), at)
+    return [_panels(found, name, planes, limits, outline)[""] for name in models]
+
+
+def compare(
+    rows: Comparison,
+    mesh: Mesh | None = None,
+    *,
+    at: Sequence[float] | None = None,
+    units: Mapping[str, str] | None = None,
+    limits: Limits | None = None,
+    outline: Outline | None = None,
+    title: str | None = None,
+) -> Figure:
+    """Draw sets of models one under another, with one colour scale a property.
+
+    In 3D each model gets a plan and a west-east section, by default through the first row's largest anomaly.
+
+    Args:
+        rows: {row label: models}, such as {"true": truth, "separate": joint.separate, "joint": joint}.
+            A joint result alone gives its separate and joint rows.
+        mesh, at, units, limits, outline: as for `sections`.
+    """
+    found = gather(as_rows(rows), mesh, units)
+    planes = cuts(found.mesh, next(iter(found.rows.values())).values(), at)[:2]
+    columns = [_panels(found, name, planes, limits, outline) for name in found.names]
+    blanks = [
+        [p._replace(draw=_blank, title="", scale=None) for p in next(iter(c.values()))] for c in columns
+    ]
+    grid = [
+        [panel for column, blank in zip(columns, blanks, strict=True) for panel in column.get(label, blank)]
+        for label in found.rows
+    ]
+    return page(grid, title)
+
+
+def cross_gradient(
+    rows: Comparison, mesh: Mesh | None = None, *, at: Sequence[float] | None = None, title: str | None = None
+) -> Figure:
+    """Map |τ| = |∇a × ∇b| for each pair of models, separate beside joint on one colour scale.
+
+    Args:
+        rows, mesh, at: as for `compare`.
+    """
+    found, grid = gather(as_rows(rows), mesh), []
+    for a, b in found.pairs():
+        sizes = {
+            label: in_rock(_size(np.nan_to_num(row[a]), np.nan_to_num(row[b]), found.mesh), found.mesh, "τ")
+            for label, row in found.rows.items()
+            if a in row and b in row
+        }
+        planes = cuts(found.mesh, sizes.values(), at)[:2]
+        unit = " · ".join(filter(None, (found.units[a], found.units[b])))
+        scale = scale_of([cut.of(size) for cut in planes for size in sizes.values()], f"{unit} / m²".strip())
+        scale = scale._replace(cmap=colormaps["magma_r"])
+        pair = f" of {a} and {b}" * (len(found.names) > 2)
+        titles = {k: f"{k} |τ|{pair}, RMS {np.sqrt(np.nanmean(v**2)):.2g}".strip() for k, v in sizes.items()}
+        grid += [[cut.panel(size, titles[label], scale) for label, size in sizes.items()] for cut in planes]
+    return page(grid, title)
+
+
+_size = eqx.filter_jit(cross_gradient_size)
+
+
+def _panels(
+    found: Gathered, name: str, planes: list[Cut], limits: Limits | None, outline: Outline | None
+) -> dict[str, list[Panel]]:
+    """One property's panels in each row that has it."""
+    models = {label: row[name] for label, row in found.rows.items() if name in row}
+    shown = [cut.of(model) for cut in planes for model in models.values()]
+    scale = scale_of(shown, found.units[name], (limits or {}).get(name))
+    truth = outline.get(name) if isinstance(outline, Mapping) else outline
+    edges = None if truth is None else in_rock(truth, found.mesh, "outline")
+    return {
+        label: [
+            cut.panel(model, f"{label} {name}".strip(), scale, edges, cut is planes[-1]) for cut in planes
+        ]
+        for label, model in models.items()
+    }
+
+
+def _blank(ax: Axes) -> None:
+    ax.set_axis_off()
