@@ -14,7 +14,7 @@ from jaxtyping import Array, Complex, Float
 from jgeo.physics.prism import Kernel
 from jgeo.physics.product import CHUNK, Cells, aligned, in_parallel, node_seconds, slices, tabulate
 
-AT_ONCE = 50_000  # spectral values up to which all layers are transformed together
+AT_ONCE = 200_000  # spectral values up to which all layers are transformed together
 
 
 def fast_size(n: int) -> int:

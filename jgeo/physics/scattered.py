@@ -100,10 +100,16 @@ class Layout(NamedTuple):
         x, y = (axis.stencil(at, order) for axis, at in zip(self.axes, points.T, strict=False))
         return [Stencil.lagrange(self.planes, points[:, 2], order), y, x]
 
-    def spread(self, order: int, dtype: Any, squared: bool = False) -> Spread:
+    def spread(self, order: int, dtype: Any, depth: float | None = None) -> Spread:
+        """For the kernel, or for its square if the typical `depth` of a cell below a station is given."""
+
         def matrix(axis: Axis, edges: np.ndarray) -> np.ndarray:
-            # A cell as wide as n lattice cells has about n times the sum of their squares.
-            scale = np.diff(axis.edges) / axis.width if squared else 1
+            if depth is None:
+                return axis.spread(edges, order).astype(dtype)
+            # A cell as wide as n lattice cells has about n times the sum of their squares, counting
+            # only those over which the kernel has not yet died away.
+            gap = np.maximum(axis.nodes[0] - axis.edges[1:], axis.edges[:-1] - axis.nodes[-1]).clip(0)
+            scale = np.minimum(np.diff(axis.edges), 1.25 * (gap + depth)) / axis.width
             return (axis.spread(edges, order) * scale).astype(dtype)
 
         if self.inner is None:
@@ -202,7 +208,7 @@ def plan_scattered(geometry: Geometry, kernel: Kernel, accuracy: float, dtype: A
                 layout.spread(order, dtype),
                 lattice.convolution(kernel, storage),
                 Windows.interpolating(fine[i], storage),
-                layout.spread(2, dtype, squared=True),
+                layout.spread(2, dtype, max(3 * spacing, depths[-1] / 2 - points[:, 2].mean())),
                 Windows.interpolating(rough[i], storage),
             )
             for i, (layout, lattice) in enumerate(zip(layouts, lattices, strict=True))

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from jgeo import Mesh
-from jgeo.physics import Gravity, Magnetic
+from jgeo.physics import Gravity, Magnetic, convolution
 from jgeo.synthetic import stations_over
 
 
@@ -28,7 +28,8 @@ def test_nearly_a_grid_is_not_taken_for_one():
     assert Gravity(mesh, stations).method == "dense"
 
 
-def test_many_layers_taken_a_pair_at_a_time():
+def test_layers_taken_a_pair_at_a_time(monkeypatch):
+    monkeypatch.setattr(convolution, "AT_ONCE", 0)
     mesh = Mesh.regular((45, 40, 17), 50.0)
     stations, model = stations_over(mesh, 5.0), np.random.default_rng(0).normal(size=mesh.shape)
     operator = Gravity(mesh, stations)
