@@ -45,10 +45,12 @@ def shaded_map(
     scale = ScalarMappable(Normalize(*(limits or np.percentile(values.compressed(), [1, 99]))), cmap)
     colours = scale.to_rgba(values)
     slopes = np.nan_to_num(np.gradient(values.filled(np.nan), y * aspect, x))
-    slopes /= 1.5 * np.percentile(np.hypot(*slopes), 90) or 1
+    slopes /= np.max(np.percentile(np.hypot(*slopes), [90, 99]) * [1.5, 0.6]) or 1
     normals = np.stack([-slopes[1], -slopes[0], np.ones(values.shape)], axis=-1)
     light = normals @ LightSource(azimuth, 45).direction / np.linalg.norm(normals, axis=-1)
-    relief = 0.7 * (light[..., None] - np.sqrt(0.5))  # zero on flat ground, which keeps its true colour
+    relief = 0.6 * (
+        light[..., None].clip(0) - np.sqrt(0.5)
+    )  # zero on flat ground, which keeps its true colour
     colours[..., :3] += relief * np.where(relief > 0, 1 - colours[..., :3], colours[..., :3])
 
     if ax is None:

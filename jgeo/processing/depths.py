@@ -1,6 +1,5 @@
 """Depths to sources from a grid: the radial spectrum and Euler deconvolution."""
 
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import scipy
@@ -26,7 +25,7 @@ def radial_spectrum(grid: xr.DataArray) -> pd.DataFrame:
     raster = Raster.of(grid)
     (rows, columns), (dx, dy) = raster.values.shape, raster.spacing
     taper = np.outer(scipy.signal.windows.tukey(rows, 0.5), scipy.signal.windows.tukey(columns, 0.5))
-    values = raster.values - np.asarray(fourier.border_plane(jnp.asarray(raster.values))[0])
+    values = raster.values - fourier.border_plane(raster.values)[0]
     power = np.abs(np.fft.fft2(values * taper)) ** 2 * dx * dy / np.sum(taper**2)
     k = 2 * np.pi * np.hypot(np.fft.fftfreq(rows, dy)[:, None], np.fft.fftfreq(columns, dx))
     ring = np.rint(k * min(rows * dy, columns * dx) / (2 * np.pi))
@@ -63,7 +62,7 @@ def euler_deconvolution(
         raise InputError(f"window is {window} m; it must span at least 2 cells and fit inside the grid")
     stride = np.maximum(size // 4, 1)
     y, x = (np.indices(tuple(size)).reshape(2, -1) - (size[:, None] - 1) / 2) * steps[:, None]
-    layers = np.stack([*gradient(jnp.asarray(raster.values), raster.spacing), raster.values, raster.known])
+    layers = np.stack([*gradient(raster.values, raster.spacing), raster.values, raster.known])
     views = sliding_window_view(layers, tuple(size), axis=(1, 2))[:, :: stride[0], :: stride[1]]
 
     found = []

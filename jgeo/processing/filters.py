@@ -95,7 +95,7 @@ def derivative(grid: Grid, direction: Direction, *, order: int = 1, spacing: Spa
 
 def horizontal_gradient(grid: Grid, *, spacing: Spacing = None) -> Grid:
     """The size of the horizontal gradient, per metre. It peaks over the edges of bodies."""
-    return _apply(grid, spacing, lambda v, s: jnp.hypot(*gradient(v, s)[:2]), per="/m")
+    return _apply(grid, spacing, lambda v, s: fourier.namespace(v).hypot(*gradient(v, s)[:2]), per="/m")
 
 
 def analytic_signal(grid: Grid, *, spacing: Spacing = None) -> Grid:
@@ -103,7 +103,8 @@ def analytic_signal(grid: Grid, *, spacing: Spacing = None) -> Grid:
 
     def amplitude(values: Array, step: Any) -> Array:
         east, north, down = gradient(values, step)
-        return jnp.hypot(jnp.hypot(east, north), down)
+        xp = fourier.namespace(values)
+        return xp.hypot(xp.hypot(east, north), down)
 
     return _apply(grid, spacing, amplitude, per="/m")
 
@@ -113,8 +114,9 @@ def tilt(grid: Grid, *, spacing: Spacing = None) -> Grid:
 
     def angle(values: Array, step: Any) -> Array:
         east, north, down = gradient(values, step)
-        across = jnp.hypot(east, north)
-        return jnp.degrees(jnp.arctan2(down, jnp.where((across == 0) & (down == 0), 1, across)))
+        xp = fourier.namespace(values)
+        across = xp.hypot(east, north)
+        return xp.degrees(xp.arctan2(down, xp.where((across == 0) & (down == 0), 1, across)))
 
     return _apply(grid, spacing, angle, units="degrees")
 
@@ -128,14 +130,13 @@ def remove_trend(grid: Grid, order: int = 1) -> Grid:
         if not np.isfinite(grid).any():
             raise InputError("the grid has no values, so it has no trend")
         places = [grid[d].to_numpy().astype(np.float64) for d in grid.dims]
-        result = grid.copy(data=np.array(_detrend(_as_float(grid.to_numpy()), places, int(order))))
+        result = grid.copy(data=_detrend(grid.to_numpy().astype(np.float64), places, int(order)))
         result.encoding = {}
         return result
-    values = _plain(grid)
-    return _detrend(values, [np.arange(n) for n in values.shape], int(order))
+    return _detrend(_plain(grid), [np.arange(n) for n in grid.shape], int(order))
 
 
-def gradient(values: Array, spacing: Any) -> tuple[Array, Array, Array]:
+def gradient(values: Any, spacing: Any) -> tuple[Array, Array, Array]:
     """The derivatives towards east, north and down."""
     east, north, down = (_derivative(values, spacing, d, 1) for d in ("east", "north", "down"))
     return east, north, down
@@ -157,40 +158,34 @@ def _derivative_rules(direction: str, order: int) -> tuple[fourier.Response, Cal
     return response, on_plane
 
 
-def _detrend(values: Array, places: list[np.ndarray], order: int) -> Array:
+def _detrend(values: Any, places: list[np.ndarray], order: int) -> Any:
     y, x = (
         np.polynomial.legendre.legvander(2 * (p - p.min()) / np.ptp(p) - 1, order).astype(values.dtype)
         for p in places
     )
     powers = np.nonzero(np.add.outer(range(order + 1), range(order + 1)) <= order)
-    return _subtract_fit(values, y[:, powers[0]], x[:, powers[1]])
-
-
-@jax.jit
-def _subtract_fit(values: Array, y: Array, x: Array) -> Array:
-    known = jnp.isfinite(values)
-    normal = jnp.einsum("rc,ri,rj,ci,cj->ij", known.astype(values.dtype), y, y, x, x)
-    right = jnp.einsum("rc,ri,ci->i", jnp.where(known, values, 0), y, x)
-    return values - (y * (jnp.linalg.pinv(normal, hermitian=True) @ right)) @ x.T
+    y, x = y[:, powers[0]], x[:, powers[1]]
+    xp = fourier.namespace(values)
+    known = xp.isfinite(values)
+    rows, columns = (np.einsum("ni,nj->nij", a, a) for a in (y, x))
+    normal = xp.sum(rows * xp.tensordot(known.astype(values.dtype), columns, 1), axis=0)
+    right = xp.sum(y * (xp.where(known, values, 0) @ x), axis=0)
+    return values - (y * (xp.linalg.pinv(normal, hermitian=True) @ right)) @ x.T
 
 
 def _concrete(tree: Any) -> bool:
     return not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
-def _as_float(values: Any) -> Array:
-    array = jnp.asarray(values)
-    return array if jnp.issubdtype(array.dtype, jnp.floating) else array.astype(float)
-
-
 def _plain(grid: Any) -> Array:
     if isinstance(grid, xr.Dataset) or np.ndim(grid) != 2 or min(np.shape(grid)) < 3:
         raise InputError("give one grid of at least 3×3 nodes: an xarray.DataArray, or a 2D array")
-    return _as_float(grid)
+    array = jnp.asarray(grid)
+    return array if jnp.issubdtype(array.dtype, jnp.floating) else array.astype(float)
 
 
 def _apply(
-    grid: Grid, spacing: Spacing, core: Callable[[Array, Any], Array], per: str = "", units: str | None = None
+    grid: Grid, spacing: Spacing, core: Callable[[Any, Any], Any], per: str = "", units: str | None = None
 ) -> Grid:
     if isinstance(grid, xr.DataArray):
         if spacing is not None:
@@ -198,7 +193,7 @@ def _apply(
         raster = Raster.of(grid)
         if units is None and "units" in grid.attrs:
             units = f"{grid.attrs['units']}{per}"
-        return raster.restore(np.asarray(core(jnp.asarray(raster.values), raster.spacing)), units)
+        return raster.restore(core(raster.values, raster.spacing), units)
     values = _plain(grid)
     step: Any = (spacing, spacing) if np.ndim(spacing) == 0 else spacing  # type: ignore[arg-type]
     if spacing is None or len(step) != 2 or (_concrete(step) and not all(0 < s < np.inf for s in step)):

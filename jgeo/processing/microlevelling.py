@@ -15,7 +15,7 @@ FEWEST = 5
 EVIDENCE = 3
 """Geology is correlated along a line, so a whole line counts as only this many independent observations."""
 
-GEOLOGY = 3
+GEOLOGY = 4
 """A ridge that stands this many standard deviations of the level error high for most of a line is geology."""
 
 

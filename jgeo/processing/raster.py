@@ -125,6 +125,8 @@ def _fill(values: np.ndarray, known: np.ndarray, aspect: float) -> np.ndarray:
     (box,) = scipy.ndimage.find_objects(scipy.ndimage.maximum_filter(~known, 9).astype(int))
     check_size(known[box].size, "cut the grid down, or fill its holes first")
     row, column = np.nonzero(known[box])
-    surface = minimum_curvature(row, column, values[box][known[box]], known[box].shape, aspect, 0.01)
+    inner = scipy.ndimage.binary_erosion(scipy.ndimage.binary_fill_holes(known[box]))
+    rim = ~inner[row, column]
+    surface = minimum_curvature(row, column, values[box][row, column], inner.shape, aspect, 0.01, rim)
     values[box] = np.where(known[box], values[box], surface)
     return values

@@ -25,15 +25,17 @@ def minimum_curvature(
     shape: tuple[int, int],
     aspect: float,
     tension: float,
+    rim: np.ndarray | slice = slice(None),
 ) -> Float[np.ndarray, "rows columns"]:
     """Fit a grid to `values` at fractional (row, column) positions.
 
     Args:
         aspect: the distance between rows over that between columns.
         tension: the weight of slope beside curvature, both measured in cells. It damps overshoot in gaps.
+        rim: which values set the regional plane, whose slope the surface takes far from any data.
     """
     design = np.c_[np.ones(len(row)), row - row.mean(), column - column.mean()]
-    mean, north, east = np.linalg.lstsq(design, values, rcond=1e-6)[0]
+    mean, north, east = np.linalg.lstsq(design[rim], values[rim], rcond=1e-6)[0]
     plane = (
         mean
         + north * (np.arange(shape[0])[:, None] - row.mean())

@@ -92,7 +92,7 @@ def test_the_core_runs_under_jit_vmap_and_grad(grid):
 
     at, h = jnp.array([100.0, -50.0]), 1e-4
     slopes = jax.jit(jax.grad(lambda p: energy(*p)))(at)
-    ends = jax.vmap(lambda p: energy(*p))(at + h * jnp.array([[1, 0], [0, 1], [-1, 0], [0, -1]]))
+    ends = jax.jit(jax.vmap(lambda p: energy(*p)))(at + h * jnp.array([[1, 0], [0, 1], [-1, 0], [0, -1]]))
     np.testing.assert_allclose(slopes, (ends[:2] - ends[2:]) / (2 * h), rtol=1e-6)
     np.testing.assert_allclose(FILTERS["pole"](values, spacing=(50, 40)), FILTERS["pole"](grid), atol=1e-9)
 
