@@ -27,6 +27,8 @@ from jgeo.objective.problem import Problem
 from jgeo.objective.regularisers import Regulariser, Smallness, Smoothness, TotalVariation
 from jgeo.physics import Gravity, Magnetic, Operator
 from jgeo.physics.traveltime import Traveltime
+from jgeo.solvers.compact import Compact
+from jgeo.solvers.data_space import DataSpace
 from jgeo.solvers.discrepancy import Discrepancy
 from jgeo.solvers.gauss_newton import GaussNewton
 from jgeo.solvers.gcv import GCV
@@ -36,6 +38,8 @@ from jgeo.solvers.l_curve import LCurve
 from jgeo.solvers.li_oldenburg import LiOldenburg
 from jgeo.solvers.lsqr import LSQR
 from jgeo.solvers.ncp import NCP
+from jgeo.solvers.optax_solver import Optax
+from jgeo.solvers.rcg import RCG
 from jgeo.solvers.reflective_newton import ReflectiveNewton
 from jgeo.solvers.result import Result
 from jgeo.solvers.rule import Rule, TargetMisfit
@@ -51,6 +55,9 @@ __all__ = [
     "GPRN",
     "LSQR",
     "NCP",
+    "RCG",
+    "Compact",
+    "DataSpace",
     "Discrepancy",
     "Field",
     "GaussNewton",
@@ -63,6 +70,7 @@ __all__ = [
     "Mesh",
     "OffTargetWarning",
     "Operator",
+    "Optax",
     "Picks",
     "Problem",
     "ReflectiveNewton",

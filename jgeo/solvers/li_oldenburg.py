@@ -67,7 +67,7 @@ class LiOldenburg(Linearised):
 
 
 def _interior(local: Subproblem, walls: Scalar) -> tuple[Point, Scalar]:
-    """A first λ on the scale of the gain in sight, and a start as far from the bounds as that λ would hold it."""
+    """A start as far from the bounds as the barrier would hold it, and a λ to match the gain in sight."""
     force = jnp.abs(local.origin.slope) * local.movable
     reach = jnp.minimum(force / local.diagonal, local.room(local.origin))
     barrier = 0.1 * jnp.minimum(jnp.sum(force * reach), local.objective) / walls

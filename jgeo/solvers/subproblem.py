@@ -94,7 +94,7 @@ class Subproblem:
     def descend(
         self, advance: Callable[[Point, Array], tuple[Point, Scalar, Array]], rounds: int
     ) -> tuple[Model, Array]:
-        """Repeat `advance(point, round)`, which gives a point, the gain still on offer, and its inner steps."""
+        """Repeat `advance(point, round)`, which gives a point, the gain still on offer and its steps."""
 
         def again(carry: Any) -> Any:
             point, _, spent, count = carry

@@ -1,0 +1,110 @@
+"""Compact inversion in data space, as published."""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Scalar, ScalarLike
+
+from jgeo.objective.checks import require
+from jgeo.objective.differences import Model, cell_measure
+from jgeo.objective.penalty import ratio
+from jgeo.objective.problem import Data, Problem
+from jgeo.objective.weighting import _clearance
+from jgeo.physics.operator import Operator
+from jgeo.solvers.discrepancy import expected_misfit
+from jgeo.solvers.repeat import repeat
+from jgeo.solvers.solver import Solver, State
+
+HARD = 100.0  # the weight of a cell that is to stay as it is
+
+
+class Memory(NamedTuple):
+    """W_ε⁻², the iterations made, and the model, data and χ² of the best fit so far."""
+
+    support: Model
+    count: Array
+    best: tuple[Model, Data, Scalar]
+
+
+class DataSpace(Solver):
+    """Minimum-support inversion that solves an N×N system by conjugate gradients. It is the quickest here.
+
+    Each iteration solves (G C Gᵀ + diag σ²) b = d − G m, adds C Gᵀ b to the model and clips it, until the
+    target is met. C = (W_ε W_depth W_hard)⁻² is diagonal, with W_ε = (last step² + ε²)^(−1/2).
+
+    The problem gives the prior model (`reference`), the bounds, the `known` cells, whose W_hard is 100, and
+    W_depth = z^(−β/2), z in metres. The published β is `depth_exponent=1.6` for gravity and 2 for
+    magnetics. The problem's regulariser plays no part, and there is no α: stopping CG early regularises.
+
+    Args:
+        epsilon: ε, in the model's unit.
+        hold_bounds: give W_hard to cells on a bound too, once the first iteration is made. The gravity
+            study does so, and the magnetic one does not.
+        tolerance: CG stops when its residual, squared and whitened, is under this share of N.
+        iterations, inner: the most iterations, and the most CG steps in each.
+    """
+
+    epsilon: ScalarLike = eqx.field(default=0.01, kw_only=True)
+    hold_bounds: bool = eqx.field(default=False, static=True, kw_only=True)
+    tolerance: ScalarLike = eqx.field(default=0.9, kw_only=True)
+    iterations: int = eqx.field(default=30, static=True, kw_only=True)
+    inner: int = eqx.field(default=100, static=True, kw_only=True)
+
+    def __check_init__(self) -> None:
+        require("epsilon", self.epsilon, lambda e: e > 0, "give a small positive value in the model's unit")
+        require("tolerance", self.tolerance, lambda t: (t >= 0) & (t <= 1), "it must lie between 0 and 1")
+        require("inner", self.inner, lambda n: n >= 1, "give a whole number, 1 or more")
+
+    def init(self, problem: Problem, alpha: ScalarLike) -> State:
+        state = super().init(problem, 0.0)
+        memory = Memory(jnp.ones_like(state.model), state.inner, (state.model, state.predicted, state.chi2))
+        return state.replace(memory=memory, done=state.done | (state.chi2 <= problem.target))
+
+    def step(self, problem: Problem, state: State, /) -> State:
+        model, (support, count, best) = state.model, state.memory
+        hard = problem.lower == problem.upper
+        if self.hold_bounds:
+            hard |= (count > 0) & ((model <= problem.lower) | (model >= problem.upper))
+        weights = _depth_weights(problem) * cell_measure(problem.mesh, model.dtype) * jnp.where(hard, HARD, 1)
+        change, steps = self._solve(problem, state, ratio(support, weights**2))
+
+        model = problem.clip(model + change)
+        new = state.moved(problem, model, problem.predict(model), steps)
+        found = (new.model, new.predicted, new.chi2)
+        best = jax.tree.map(lambda a, b: jnp.where(new.chi2 < best[2], a, b), found, best)
+        # The misfit may rise on the way, so a run that ends off target returns its best fit.
+        last = new.done | (count + 1 == self.iterations)
+        model, predicted, chi2 = jax.tree.map(lambda a, b: jnp.where(last, a, b), best, found)
+        memory = Memory((new.model - state.model) ** 2 + self.epsilon**2, count + 1, best)
+        done = new.done | (chi2 <= problem.target)
+        return new.replace(model=model, predicted=predicted, chi2=chi2, memory=memory, done=done)
+
+    def _solve(self, problem: Problem, state: State, variance: Model) -> tuple[Model, Array]:
+        """C Jᵀ b for the b that CG reaches on (J C Jᵀ + I) b = whitened residual, and the steps taken."""
+        data, enough = problem.linearise(state.model), self.tolerance * expected_misfit(problem)
+
+        def advance(carry: Any) -> Any:
+            change, r, p, size, k = carry
+            spread = variance * data.pull(p)
+            q = data.push(spread) + p
+            length = ratio(size, p @ q)
+            r -= length * q
+            return change + length * spread, r, r + ratio(r @ r, size) * p, r @ r, k + 1
+
+        r = -problem.whiten(state.predicted)
+        first = (jnp.zeros_like(state.model), r, r, r @ r, jnp.zeros((), jnp.int32))
+        change, *_, steps = repeat(lambda carry: carry[3] > enough, advance, first, self.inner)
+        return change, steps
+
+
+def _depth_weights(problem: Problem) -> Array:
+    """The problem's weights, whose largest is 1, on the scale of z^(−β/2) with z in metres."""
+    if problem.depth_exponent is None:
+        return problem.weights
+    mesh = problem.mesh
+    depth = jnp.asarray(mesh.widths[-1].min() / 2, problem.weights.dtype)
+    if isinstance(problem.forward, Operator):
+        depth += _clearance(mesh, problem.forward.positions).astype(depth.dtype)
+    return problem.weights * depth ** (-problem.depth_exponent / 2)
