@@ -31,7 +31,7 @@ def line_errors(
     """
     traverses = np.sum(~tracks.ties)
     if traverses < FEWEST:
-        raise InputError(f"levelling without ties needs {FEWEST} parallel lines, but there are {traverses}")
+        raise InputError(f"levelling without ties needs {FEWEST} parallel lines or more, not {traverses}")
     length = np.median(tracks.length[~tracks.ties])
     points = Transects.of(tracks, max(min(line_spacing(tracks) / 2, length / 30), length / 100, 1e-3))
     line, values = tracks.line[points.nearest], points.take(tracks.values)
