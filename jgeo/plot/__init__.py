@@ -7,17 +7,21 @@ from jgeo.plot.models import compare, cross_gradient, sections
 from jgeo.plot.overview import summary
 from jgeo.plot.quality_control import quality
 from jgeo.plot.rocks import cross_plot
+from jgeo.plot.traveltimes import arrivals, picks, tomogram
 from jgeo.plot.volume import bodies
 
 __all__ = [
+    "arrivals",
     "bodies",
     "compare",
     "convergence",
     "cross_gradient",
     "cross_plot",
     "fit",
+    "picks",
     "quality",
     "sections",
     "shaded_map",
     "summary",
+    "tomogram",
 ]

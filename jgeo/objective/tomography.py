@@ -1,0 +1,89 @@
+"""The recipe that turns picks into a problem."""
+
+from typing import Any
+
+import numpy as np
+from jaxtyping import ArrayLike
+
+from jgeo.errors import InputError
+from jgeo.mesh import Mesh
+from jgeo.objective.checks import require, shaped, traced
+from jgeo.objective.problem import Problem
+from jgeo.objective.regularisers import Smallness, Smoothness
+from jgeo.physics.traveltime import Traveltime
+from jgeo.physics.traveltime_start import starting_velocity
+from jgeo.survey import Picks
+
+MOST_COLUMNS = {2: 300, 3: 60}  # along a default mesh's longest side
+
+
+def tomography(
+    picks: Picks,
+    sigma: ArrayLike | None = None,
+    *,
+    mesh: Mesh | None = None,
+    reference: ArrayLike | None = None,
+    bounds: tuple[ArrayLike | None, ArrayLike | None] = (None, None),
+    **options: Any,
+) -> Problem:
+    """The problem of finding velocities in m/s from first arrivals.
+
+    The regulariser acts on the relative departure from the reference, and is mostly smoothness,
+    more of it sideways than downwards.
+
+    Args:
+        sigma: the times' standard deviations in seconds. By default the picks' own.
+        mesh: by default one under the sensors' topography, with two cells from one sensor to the next.
+        reference: the starting model, and what remains where no ray passes. By default a gradient
+            with depth that is fitted to the picks.
+        bounds: by default a quarter of the reference's least velocity, and three times its greatest.
+        options: go to `Problem`.
+    """
+    if not isinstance(picks, Picks):
+        raise InputError(f"picks is {picks!r}; give a jgeo.Picks, such as jgeo.read_survey('line.sgt')")
+    mesh = tomography_mesh(picks) if mesh is None else mesh
+    operator = Traveltime(mesh, picks)
+    if reference is None:
+        reference = starting_velocity(mesh, picks)
+    start = shaped("reference", reference, mesh.shape, float)
+    if not traced(start):  # whatever air holds must not reach the weights or the bounds
+        rock = mesh.along(-1, np.arange(mesh.shape[0])) >= mesh.air + np.zeros(mesh.shape, int)
+        start = np.broadcast_to(start, mesh.shape)
+        require("reference", start, lambda v: ~rock | (v > 0) & np.isfinite(v), "give velocities above 0 m/s")
+        start = np.where(rock, start, start[rock].min())
+    if not isinstance(bounds, tuple | list) or len(bounds) != 2:
+        raise InputError(f"bounds is {bounds!r}; give (lower, upper) in m/s, with None for the default")
+    lower, upper = bounds
+    if lower is not None:
+        require("the lower bound", lower, lambda v: np.asarray(v) > 0, "give a velocity above 0 m/s, or None")
+    limits = start.min() / 4 if lower is None else lower, 3 * start.max() if upper is None else upper
+    layered = Smoothness(axes=(1.0,) * (mesh.ndim - 1) + (0.3,))
+    defaults = {"regulariser": 0.01 * Smallness() + layered, "weighting": start.min() / start}
+    sigma = picks.sigma if sigma is None else sigma
+    return Problem(operator, picks.values, sigma, reference=start, bounds=limits, **defaults | options)
+
+
+def tomography_mesh(picks: Picks, cell: float | None = None, depth: float | None = None) -> Mesh:
+    """A mesh for refraction or crosswell picks. Of sensors above one another, the highest marks the ground.
+
+    Args:
+        cell: by default half the distance between neighbouring sensors; all of it in 3D.
+        depth: below the lowest ground. By default a third of the longest offset below the deepest sensor.
+    """
+    points = np.unique(picks.stations, axis=0)
+    ndim, extent = points.shape[1], np.ptp(points, axis=0).max()
+    if not extent:
+        raise InputError("all the stations are in one place; tomography needs at least two positions")
+    if cell is None:
+        sample = points[:: len(points) // 300 + 1]
+        spacing = np.median(np.partition(np.linalg.norm(sample[:, None] - points, axis=-1), 1)[:, 1])
+        cell = float(np.clip(spacing / (4 - ndim), extent / MOST_COLUMNS[ndim], extent / 20))
+    known = points if picks.topography is None else np.r_[points, picks.topography]
+    known = known[np.argsort(-known[:, -1], kind="stable")]
+    ground = known[np.unique(known[:, :-1], axis=0, return_index=True)[1]]
+    buried = max(ground[:, -1].min() - points[:, -1].min(), 0)
+    offsets = np.linalg.norm((picks.stations[picks.shots] - picks.stations[picks.receivers])[:, :-1], axis=1)
+    depth = buried + max(offsets.max() / 3, 4 * cell) if depth is None else depth
+    return Mesh.around(
+        picks, cell=cell, depth=depth, padding=1, growth=1.0 if buried else 1.1, topography=ground
+    )
