@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray, Scalar
 
 import jgeo
+from jgeo import example
 from jgeo.synthetic import add_noise, block, stations_over
 
 
@@ -18,8 +19,8 @@ class Case:
     truth: dict[str, Array]
     operators: dict[str, jgeo.Operator]
     settings: dict[str, dict[str, Any]]
-    relative: float = 0.05
-    floor: float = 0.005
+    relative: float = example.RELATIVE
+    floor: float = example.FLOOR
 
     @property
     def mesh(self) -> jgeo.Mesh:
@@ -39,22 +40,21 @@ class Case:
         return jnp.sqrt(jnp.sum((model - self.truth[name]) ** 2) / jnp.sum(self.truth[name] ** 2))
 
 
-PROFILE = jgeo.Mesh.regular((30, 15), 10.0)
+PROFILE = example.MESH
 POSITIVE = {"magnetisation": {"bounds": (0.0, None)}}
 
 
 def _profile(density: Array, magnetisation: Array, settings: dict[str, Any]) -> Case:
-    stations = jnp.column_stack([jnp.linspace(0, 300, 601), jnp.ones(601)])
     operators: dict[str, jgeo.Operator] = {
-        "density": jgeo.Gravity(PROFILE, stations),
-        "magnetisation": jgeo.Magnetic(PROFILE, stations, (51.0, 1.5, 49_000.0), unknown="magnetisation"),
+        "density": jgeo.Gravity(PROFILE, example.STATIONS),
+        "magnetisation": jgeo.Magnetic(PROFILE, example.STATIONS, example.FIELD, unknown="magnetisation"),
     }
     return Case({"density": density, "magnetisation": magnetisation}, operators, settings)
 
 
 def two_blocks(densities: tuple[float, float] = (0.8, 1.0), magnetisation: float = 0.8) -> Case:
-    west, east = block(PROFILE, (70, 120), depth=(20, 60)), block(PROFILE, (180, 230), depth=(20, 90))
-    return _profile(densities[0] * west + densities[1] * east, magnetisation * (west + east), POSITIVE)
+    truth = example.two_blocks(densities, magnetisation)
+    return _profile(jnp.asarray(truth["density"]), jnp.asarray(truth["magnetisation"]), POSITIVE)
 
 
 def dome() -> Case:

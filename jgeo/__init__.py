@@ -1,20 +1,24 @@
 """Differentiable geophysical inversion on JAX."""
 
 import importlib
-import os
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-import jax
+from jgeo import runtime
 
-if "JAX_ENABLE_X64" not in os.environ:
-    jax.config.update("jax_enable_x64", True)
+runtime.configure()
 
 from jgeo import synthetic
 from jgeo.errors import InputError, OffTargetWarning
+from jgeo.joint.alternating import Alternating
 from jgeo.joint.invert import invert_joint
+from jgeo.joint.lagrange import Lagrange
+from jgeo.joint.law import invert_with_law
+from jgeo.joint.penalised import Penalised
+from jgeo.joint.published import PublishedSequential
 from jgeo.joint.result import JointResult
 from jgeo.joint.sequential import Sequential
+from jgeo.joint.simultaneous import Simultaneous
 from jgeo.mesh import Mesh
 from jgeo.objective.couplings import (
     cross_gradient,
@@ -23,10 +27,11 @@ from jgeo.objective.couplings import (
     likeness,
     normalised_cross_gradient,
 )
+from jgeo.objective.petrophysics import Law, gardner
 from jgeo.objective.problem import Problem
 from jgeo.objective.regularisers import Regulariser, Smallness, Smoothness, TotalVariation
-from jgeo.physics import Gravity, Magnetic, Operator
-from jgeo.physics.traveltime import Traveltime
+from jgeo.objective.tomography import tomography
+from jgeo.physics import Gravity, Magnetic, Operator, Traveltime
 from jgeo.solvers.compact import Compact
 from jgeo.solvers.data_space import DataSpace
 from jgeo.solvers.discrepancy import Discrepancy
@@ -35,6 +40,7 @@ from jgeo.solvers.gcv import GCV
 from jgeo.solvers.gprn import GPRN
 from jgeo.solvers.invert import invert
 from jgeo.solvers.l_curve import LCurve
+from jgeo.solvers.levenberg_marquardt import LevenbergMarquardt
 from jgeo.solvers.li_oldenburg import LiOldenburg
 from jgeo.solvers.lsqr import LSQR
 from jgeo.solvers.ncp import NCP
@@ -56,6 +62,7 @@ __all__ = [
     "LSQR",
     "NCP",
     "RCG",
+    "Alternating",
     "Compact",
     "DataSpace",
     "Discrepancy",
@@ -65,19 +72,25 @@ __all__ = [
     "InputError",
     "JointResult",
     "LCurve",
+    "Lagrange",
+    "Law",
+    "LevenbergMarquardt",
     "LiOldenburg",
     "Magnetic",
     "Mesh",
     "OffTargetWarning",
     "Operator",
     "Optax",
+    "Penalised",
     "Picks",
     "Problem",
+    "PublishedSequential",
     "ReflectiveNewton",
     "Regulariser",
     "Result",
     "Rule",
     "Sequential",
+    "Simultaneous",
     "Smallness",
     "Smoothness",
     "Solver",
@@ -87,9 +100,11 @@ __all__ = [
     "TotalVariation",
     "Traveltime",
     "cross_gradient",
+    "gardner",
     "gramian",
     "invert",
     "invert_joint",
+    "invert_with_law",
     "io",
     "joint_total_variation",
     "likeness",
@@ -99,6 +114,7 @@ __all__ = [
     "read_survey",
     "studies",
     "synthetic",
+    "tomography",
 ]
 
 

@@ -139,7 +139,8 @@ def _spacing(places: Points) -> Float[np.ndarray, " axes"] | None:
     ticks = [np.unique(column.round(3)) for column in places.T]
     if all(len(t) > 1 for t in ticks) and math.prod(map(len, ticks)) <= 2 * len(places):
         steps = np.array([np.median(np.diff(t)) for t in ticks])
-        steps = places.max(0) / np.round(places.max(0) / steps)
+        exact = places.max(0) / np.round(places.max(0) / steps)  # without the rounding of the ticks
+        steps = np.where(np.abs(exact - steps) < 2e-3, exact, steps)
         if steps.max() < 2 * steps.min():
             return steps
 

@@ -16,10 +16,9 @@ from jgeo.joint.system import System
 from jgeo.objective.checks import cast, require
 from jgeo.objective.couplings import Coupling, cross_gradient
 from jgeo.objective.problem import Problem
-from jgeo.solvers.gauss_newton import GaussNewton
-from jgeo.solvers.invert import solve, warn_off_target
+from jgeo.solvers.invert import default_solver, solve, warn_off_target
 from jgeo.solvers.loop import Run, begin, iterate
-from jgeo.solvers.result import Result, describe, status_code
+from jgeo.solvers.result import Result, describe
 from jgeo.solvers.solver import Solver
 
 
@@ -42,7 +41,7 @@ def invert_joint(
         problems: any number, by name, on one mesh.
         scheme: by default `Sequential()`.
         coupling: a function `(a, b, mesh)`, applied to every pair of models. None leaves them separate.
-        solvers: one for all, or some by name. By default `GaussNewton()`.
+        solvers: one for all, or some by name. By default as for `invert`.
         guides: fixed models, by name, whose structure the others follow. They need no data.
         weight: the coupling weight to heat up to. At 1, the separate models' disagreement costs as much
             as the whole of the least trusted model. By default it is as strong as the data allow.
@@ -63,7 +62,9 @@ def invert_joint(
     dtype = tasks[0].data.dtype
     if solvers is None or not isinstance(solvers, Mapping):
         solvers = dict.fromkeys(names, solvers)  # type: ignore[arg-type]
-    methods = tuple(s or GaussNewton() for s in _by_name("solvers", solvers, names))
+    methods = tuple(
+        s or default_solver(p) for s, p in zip(_by_name("solvers", solvers, names), tasks, strict=True)
+    )
     amounts = tuple(t if t is None else cast(t, dtype) for t in _by_name("trust", trust or {}, names))
     for name, amount in zip(names, amounts, strict=True):
         if amount is not None:
@@ -72,7 +73,9 @@ def invert_joint(
         weight = cast(weight, dtype)
         require("weight", weight, lambda w: np.isfinite(w) & (w >= 0), "give 0 or more, or None")
 
-    separate = tuple(solve(p, s, n if progress else None) for n, p, s in zip(names, tasks, methods, strict=True))
+    separate = tuple(
+        solve(p, s, n if progress else None) for n, p, s in zip(names, tasks, methods, strict=True)
+    )
     tie = coupling or cross_gradient
     system, state = _start(scheme, tasks, methods, separate, tuple(fixed.values()), tie, weight, amounts)
     if coupling is None:
@@ -106,7 +109,9 @@ def _by_name(argument: str, values: Mapping[str, Any], names: tuple[str, ...]) -
 def _checked_models(problems: Mapping[str, Problem], guides: Mapping[str, ArrayLike]) -> dict[str, Any]:
     """Check that all the models lie on one mesh, and return the guides as arrays."""
     if not isinstance(problems, Mapping) or not all(isinstance(p, Problem) for p in problems.values()):
-        raise InputError("give the problems as a dict, such as {'density': gravity, 'susceptibility': magnetic}")
+        raise InputError(
+            "give the problems as a dict, such as {'density': gravity, 'susceptibility': magnetic}"
+        )
     if not problems or len(problems) + len(guides) < 2:
         raise InputError("a joint inversion needs two problems, or one and a guide; for one, use jgeo.invert")
     first_name, first = next(iter(problems.items()))
@@ -117,7 +122,9 @@ def _checked_models(problems: Mapping[str, Problem], guides: Mapping[str, ArrayL
         if problem.shape != mesh.shape:
             raise InputError(f"{name!r} has a vector in each cell; a coupling needs one number a cell")
         if problem.data.dtype != dtype:
-            raise InputError(f"{name!r} is {problem.data.dtype}, but {first_name!r} {dtype}; use one precision")
+            raise InputError(
+                f"{name!r} is {problem.data.dtype}, but {first_name!r} {dtype}; use one precision"
+            )
     require_inversion_memory(2 * len(problems) * mesh.size)
     fixed = {name: cast(guide, dtype) for name, guide in guides.items()}
     rock = mesh.along(-1, np.arange(mesh.shape[0])) >= mesh.air

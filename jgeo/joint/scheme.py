@@ -18,7 +18,7 @@ from jgeo.solvers.solver import model_change
 FIRST_WEIGHT = 1.0
 HEATING = 4.0
 COOLING = 8.0
-MOST_REFUSALS = 3
+MOST_SETBACKS = 2
 
 
 class JointState(eqx.Module):
@@ -33,12 +33,12 @@ class JointState(eqx.Module):
     diagnostics: dict[str, Scalar]
     weight: Scalar
     next_weight: Scalar
-    refusals: Array
+    setbacks: Array
     inner: Array
     done: Bool[Array, ""]
     memory: PyTree
 
-    def moved(self, system: System, models: Models, predicted: tuple[Data, ...], inner: Array) -> "JointState":
+    def moved(self, system: System, models: Models, predicted: tuple[Data, ...], inner: Any) -> "JointState":
         return self.replace(
             models=models,
             predicted=predicted,
@@ -49,6 +49,9 @@ class JointState(eqx.Module):
             weight=self.next_weight,
             inner=self.inner + inner,
         )
+
+    def if_else(self, condition: Array, other: "JointState") -> "JointState":
+        return jax.tree.map(lambda a, b: jnp.where(condition, a, b), self, other)
 
     def replace(self, **fields: Any) -> "JointState":
         return dataclasses.replace(self, **fields)
@@ -68,11 +71,11 @@ class Scheme(Iterative):
     """
 
     reduction: float = eqx.field(default=300.0, static=True, kw_only=True)
-    structure: float = eqx.field(default=4.0, static=True, kw_only=True)
+    structure: float = eqx.field(default=6.0, static=True, kw_only=True)
 
     def init(self, system: System) -> JointState:
         predicted, zero = system.fits, jnp.zeros_like(system.unit)
-        count = jnp.zeros((), jnp.int32)
+        first, count = self.capped(system, zero + FIRST_WEIGHT), jnp.zeros((), jnp.int32)
         return JointState(
             models=system.start,
             predicted=predicted,
@@ -82,10 +85,10 @@ class Scheme(Iterative):
             coupling=zero + (system.unit > 0),
             diagnostics=system.diagnostics(system.start),
             weight=zero,
-            next_weight=self.capped(system, zero + FIRST_WEIGHT),
-            refusals=count,
+            next_weight=first,
+            setbacks=count,
             inner=count,
-            done=~(system.unit > 0) | ~jnp.isfinite(system.misfits).all(),
+            done=~(system.unit > 0) | ~(first > 0) | ~jnp.isfinite(system.misfits).all(),
             memory=None,
         )
 
@@ -109,14 +112,22 @@ class Scheme(Iterative):
             return state.weight >= system.weight
         return state.coupling <= self.reduction**-2
 
-    def temper(self, system: System, state: JointState, trial: JointState) -> JointState:
-        """Keep the trial and heat, or go back and cool."""
-        keep = self.allowed(system, trial)
-        new = jax.tree.map(lambda a, b: jnp.where(keep, a, b), trial, state)
-        refusals = state.refusals + ~keep
-        return new.replace(
-            next_weight=self.capped(system, state.next_weight * jnp.where(keep, HEATING, 1 / COOLING)),
-            refusals=refusals,
+    def temper(
+        self, system: System, state: JointState, trial: JointState, strained: Any = False
+    ) -> JointState:
+        """Keep the trial and heat, or go back and cool. After a trial that `strained` the fit, heat gently.
+
+        Going back is a setback, and so is an automatic weight that has stopped paying.
+        """
+        overfitted = jnp.any(trial.chi2 < 0.8 * system.misfits)
+        keep = self.allowed(system, trial) & (trial.coupling < state.coupling)
+        automatic = system.weight is None
+        slow = automatic & (trial.coupling > 0.7 * state.coupling) & (state.coupling < 0.25)
+        setbacks = state.setbacks + (~keep | slow)
+        factor = jnp.where(keep, jnp.where(strained & automatic, 1.5, HEATING), 1 / COOLING)
+        return trial.if_else(keep, state).replace(
+            next_weight=self.capped(system, state.next_weight * factor),
+            setbacks=setbacks,
             inner=trial.inner,
-            done=(keep & self.hot(system, trial)) | (refusals >= MOST_REFUSALS),
+            done=((keep & self.hot(system, trial)) | (setbacks >= MOST_SETBACKS)) & ~(keep & overfitted),
         )

@@ -1,92 +1,83 @@
-"""The sequential scheme: reconcile the models' structures, then let each solver restore its own fit."""
+"""The default scheme: reconcile the models' structures, then let each solver restore its own fit."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import equinox as eqx
 import jax.numpy as jnp
-import numpy as np
-from jaxtyping import Array, Scalar
+from jaxtyping import Array
 
-from jgeo.joint.newton import Own, coupled_step
+from jgeo.joint.newton import Share, coupled_step, step_length
+from jgeo.joint.proposal import Proposal, Request, proposals, requests
 from jgeo.joint.scheme import JointState, Scheme
 from jgeo.joint.system import System
-from jgeo.objective.checks import traced
-from jgeo.objective.differences import Model
-from jgeo.objective.penalty import expand, ratio, root
-from jgeo.objective.problem import Data, Problem
+from jgeo.objective.penalty import expand, ratio
 from jgeo.objective.regularisers import Smallness, Smoothness
-from jgeo.solvers.loop import Until, iterate
 from jgeo.solvers.precondition import smoother
-from jgeo.solvers.solver import Solver, State
+
+# How far a model has moved is measured without depth weights, which would let it escape downwards, and
+# mostly by its gradient, so that a body is moved whole.
+DISTANCE = Smallness() + 25.0 * Smoothness()
 
 
 class Sequential(Scheme):
-    """Sequential."""
+    """Moves the models step by step towards a shared structure, as little as it can, keeping their fit.
 
-    iterations: int = eqx.field(default=12, static=True, kw_only=True)
+    Each iteration reconciles the models by least squares, with the coupling linearised at the current
+    ones: it weighs the coupling against how far each model moves and against how its data change. If
+    a fit was lost, that problem's own solver then proposes a step from its residual. The weight rises
+    while this succeeds, and an iteration that fails is repeated with a lower one.
+
+    Args:
+        reduction, structure: when heating ends; see `Scheme`.
+        iterations, inner: the most iterations, and the most CG steps in each reconciliation.
+        tolerance: the accuracy of a reconciliation. Exact derivatives need 1e-10 and many `inner` steps.
+    """
+
+    iterations: int = eqx.field(default=16, static=True, kw_only=True)
     inner: int = eqx.field(default=60, static=True, kw_only=True)
     tolerance: float = eqx.field(default=0.03, static=True, kw_only=True)
-    mu: Any = eqx.field(default=1.0, kw_only=True)
-    reach: Any = eqx.field(default=3.0, kw_only=True)
     compiles_itself: ClassVar[bool] = True
 
+    def init(self, system: System) -> JointState:
+        # `memory` is the pull: the share of its residual that each problem tries to fit while reconciling.
+        # It is steered to hold χ² at the separate value. Above 1 it stiffens the data instead.
+        return super().init(system).replace(memory=jnp.full_like(system.misfits, 0.05))
+
     def step(self, system: System, state: JointState, /) -> JointState:
-        moves, inner = self._reconcile(system, state)
-        moves = [_propose(p, solver, *move) for p, solver, move in zip(system.problems, system.solvers, moves, strict=True)]
-        return self._conclude(system, state, moves, inner)
-
-    def _distance(self, system: System, state: JointState, index: int) -> Own:
-        """What it costs to move one model."""
-        problem, mesh, model = system.problems[index], system.mesh, state.models[index]
-        metric = Smallness() + self.reach**2 * Smoothness()
-        per_model = system.trust[index] * ratio(1.0, metric(system.start[index] - problem.reference, mesh), 1.0)
-        per_datum = self.mu * system.trust[index] / system.freedom[index]
-        norm = expand(lambda m: metric.parts(m, mesh, jnp.ones((), m.dtype), m), model).curvature
-        inverse = smoother(mesh, metric.stiffness(mesh.ndim), model.dtype)
-        data = problem.linearise(model)
-        return Own(
-            per_datum * data.pull((state.predicted[index] - system.fits[index]) / problem.sigma),
-            lambda v: per_model * norm(v) + per_datum * data.pull(data.push(v)),
-            lambda r: inverse(r) / per_model,
-        )
+        asked, inner = self._reconcile(system, state)
+        return self._conclude(system, state, asked, proposals(system, asked), inner)
 
     @eqx.filter_jit
-    def _reconcile(self, system: System, state: JointState) -> tuple[list[Any], Array]:
-        shares = [self._distance(system, state, index) for index in range(len(state.models))]
-        forcing = min(0.1, 3 * self.tolerance)
-        step, _, inner = coupled_step(system, state.models, shares, state.next_weight, forcing=forcing, steps=self.inner)
-        models = system.moved(state.models, step)
-        predicted = system.predict(models)
-        return list(zip(models, predicted, system.chi2(predicted), system.alphas, system.goals, strict=True)), inner
+    def _reconcile(self, system: System, state: JointState) -> tuple[list[Request], Array]:
+        shares = [_cost_of_moving(system, state, index) for index in range(len(state.models))]
+        arguments = system, state.models, shares, state.next_weight
+        step, _, inner = coupled_step(*arguments, forcing=min(0.1, 3 * self.tolerance), steps=self.inner)
+        models = system.moved(state.models, step_length(*arguments, step) * step)
+        goals = system.ceilings - (system.ceilings - system.misfits) / 5
+        return requests(system, models, system.predict(models), goals), inner
 
     @eqx.filter_jit
-    def _conclude(self, system: System, state: JointState, moves: list[Any], inner: Array) -> JointState:
-        models, predicted, steps = zip(*moves, strict=True)
-        return self.temper(system, state, state.moved(system, jnp.stack(models), predicted, inner + 1000*sum(steps)))
+    def _conclude(
+        self, system: System, state: JointState, asked: list[Request], made: list[Proposal], inner: Array
+    ) -> JointState:
+        models, predicted, steps = zip(*made, strict=True)
+        trial = state.moved(system, jnp.stack(models), predicted, inner + sum(steps))
+        chi2, goals = jnp.stack([r.chi2 for r in asked]), jnp.stack([r.goal for r in asked])
+        new = self.temper(system, state, trial, strained=jnp.any(chi2 > goals))
+        pull = jnp.maximum(1.4 * state.memory + (chi2 - system.misfits) / system.freedom, 0)
+        return new.replace(memory=pull)
 
 
-def _propose(
-    problem: Problem, solver: Solver, model: Model, predicted: Data, chi2: Scalar, alpha: Scalar, goal: Scalar
-) -> tuple[Model, Data, Any]:
-    """The solver's regularised step from the residual at `model`, shortened to end at χ² = `goal`."""
-    if not traced(chi2, goal) and float(chi2) <= float(goal):
-        return model, predicted, np.int32(0)
-    problem = eqx.tree_at(lambda p: (p.reference, p.start, p.target), problem, (model, model, goal))
-    until = Until(goal, max(4, solver.iterations // 8))
-    last = iterate(solver, problem, _first_state(solver, problem, alpha), until=until).state
-    return _shorten(problem, predicted, last)
-
-
-@eqx.filter_jit
-def _first_state(solver: Solver, problem: Problem, alpha: Scalar) -> State:
-    return solver.init(problem, alpha)
-
-
-@eqx.filter_jit
-def _shorten(problem: Problem, predicted: Data, last: State) -> tuple[Model, Data, Array]:
-    residual = problem.whiten(predicted)
-    change, chi2 = problem.whiten(last.predicted) - residual, residual @ residual
-    a, b, excess = change @ change, -(change @ residual), jnp.maximum(chi2 - problem.target, 0)
-    length = jnp.where(last.chi2 < problem.target, ratio(excess, b + root(b * b - a * excess)), last.chi2 < chi2)
-    model = problem.moved(problem.start, length * (last.model - problem.start))
-    return model, problem.predict(model), last.inner
+def _cost_of_moving(system: System, state: JointState, index: int) -> Share:
+    problem, mesh = system.problems[index], system.mesh
+    model, pull, trust = state.models[index], state.memory[index], system.trust[index]
+    per_model = trust * ratio(1.0, DISTANCE(system.start[index] - problem.reference, mesh), 1.0)
+    per_datum = trust * jnp.maximum(pull, 1) / (2 * system.freedom[index])
+    distance = expand(lambda m: DISTANCE.parts(m, mesh, jnp.ones((), m.dtype), m), model).curvature
+    inverse = smoother(mesh, DISTANCE.stiffness(mesh.ndim), model.dtype)
+    data = problem.linearise(model)
+    return Share(
+        per_datum * jnp.minimum(pull, 1) * data.pull(problem.whiten(state.predicted[index])),
+        lambda v: per_model * distance(v) + per_datum * data.pull(data.push(v)),
+        lambda r: inverse(r) / per_model,
+    )

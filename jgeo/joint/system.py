@@ -92,7 +92,6 @@ class System(eqx.Module):
         self.start = jnp.stack([r.model for r in separate])
         self.fits = tuple(r.predicted for r in separate)
         self.misfits = jnp.stack([r.chi2 for r in separate])
-        self.alphas = jnp.stack([r.alpha for r in separate])
         self.scales = jnp.stack([_rms_change(m, self.mesh) for m in self.start])
         self.guides = guides
         self.guide_scales = tuple(_rms_change(g, self.mesh) for g in guides)
@@ -100,6 +99,9 @@ class System(eqx.Module):
         amounts = jnp.stack([_automatic_trust(p, m) if t is None else t for t, p, m in chosen])
         self.trust = amounts / amounts.min()
         self.freedom = jnp.stack([_freedom(p, r) for p, r in zip(problems, separate, strict=True)])
+        penalties = jnp.stack([p.penalty(m) for p, m in zip(problems, self.start, strict=True)])
+        alphas = jnp.stack([r.alpha for r in separate])  # a solver without one gets its equivalent
+        self.alphas = jnp.where(alphas > 0, alphas, ratio(self.freedom, penalties, 1.0))
         targets = jnp.stack([p.target for p in problems])
         self.ceilings = jnp.where(self.misfits <= targets, targets, 1.02 * self.misfits)
         self.unit = total(self._raw_parts(self.start)).astype(self.start.dtype)
@@ -109,9 +111,15 @@ class System(eqx.Module):
         return self.problems[0].mesh
 
     @property
-    def goals(self) -> Each:
-        """The χ² to return to: a third of the way from the separate fit to the ceiling."""
-        return self.misfits + (self.ceilings - self.misfits) / 3
+    def emphasis(self) -> Each:
+        """The factor on each χ² + α·penalty that makes the separate model's penalty about equal its trust."""
+        return self.trust / self.freedom
+
+    def objective(self, models: Models, at: Models, alphas: Each, weight: Scalar) -> Scalar:
+        """Σ emphasis·(χ² + α·penalty) + weight·coupling, with any reweighting fixed by the models `at`."""
+        each = zip(self.problems, models, at, alphas, strict=True)
+        own = jnp.stack([p.chi2(m) + alpha * total(p.penalty_parts(a)(m)) for p, m, a, alpha in each])
+        return self.emphasis @ own + weight * total(self.parts(models))
 
     def spread(self, each: Each) -> Array:
         """One number a problem, shaped to broadcast against the stacked models."""

@@ -187,6 +187,10 @@ class Problem(eqx.Module):
         held = ((model <= self.lower) & (slope > 0)) | ((model >= self.upper) & (slope < 0))
         return free & ~held & (self.lower < self.upper)
 
+    def held(self, model: Model) -> Model:
+        """`model` with the cells that cannot move taken from the bounds and the start, for derivatives."""
+        return self.clip(jnp.where(self.mesh.active, model, self.start))
+
     def valid(self) -> Bool[Array, ""]:
         """The checks of construction again, for values that were traced then."""
         return jnp.all(jnp.isfinite(self.data) & (self.sigma > 0)) & jnp.all(self.lower <= self.upper)

@@ -2,5 +2,6 @@
 
 from jgeo.physics.operator import Operator
 from jgeo.physics.potential import Gravity, Magnetic
+from jgeo.physics.traveltime import Traveltime
 
-__all__ = ["Gravity", "Magnetic", "Operator"]
+__all__ = ["Gravity", "Magnetic", "Operator", "Traveltime"]

@@ -92,7 +92,9 @@ def newton_step(
             return x, pull, reached, cells & inside, spent + k + 1, rounds + 1, good
 
         first = (start, slope, jnp.zeros((), slope.dtype), free, 0, 0, jnp.asarray(False))
-        x, *_, spent, _, _ = jax.lax.while_loop(lambda c: ~c[-1] & (c[-2] < 8), again, first)
+        x, *_, spent, _, _ = jax.lax.while_loop(
+            lambda c: ~c[-1] & (c[-2] < 8) & (c[-3] < 2 * steps), again, first
+        )
         return x, spent.astype(x.dtype)
 
     def optimality(x: Array) -> Array:

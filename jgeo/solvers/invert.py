@@ -8,6 +8,7 @@ from jgeo.errors import InputError, OffTargetWarning
 from jgeo.objective.checks import traced
 from jgeo.objective.problem import Problem
 from jgeo.solvers.gauss_newton import GaussNewton
+from jgeo.solvers.levenberg_marquardt import LevenbergMarquardt
 from jgeo.solvers.loop import Run, iterate
 from jgeo.solvers.result import Result, describe
 from jgeo.solvers.solver import Solver, State
@@ -17,15 +18,23 @@ def invert(problem: Problem, solver: Solver | None = None, *, progress: bool = F
     """Find a model that fits the problem's data. It works under `jit`, `vmap` and `grad`.
 
     Args:
-        solver: by default `GaussNewton()`, which finds its own regularisation strength.
+        solver: by default `GaussNewton()`, or `LevenbergMarquardt()` for a nonlinear operator such as
+            `Traveltime`. Both find their own regularisation strength.
         progress: draw a bar (outside `jit` only).
 
     Warns:
         OffTargetWarning: if the data were not fitted. Inside `jit` only the result's status says so.
     """
-    result = solve(problem, GaussNewton() if solver is None else solver, "inverting" if progress else None)
+    result = solve(
+        problem, default_solver(problem) if solver is None else solver, "inverting" if progress else None
+    )
     warn_off_target(result, result.labels.kind)
     return result
+
+
+def default_solver(problem: Problem) -> Solver:
+    linear = getattr(getattr(problem, "forward", None), "linear", True)
+    return GaussNewton() if linear else LevenbergMarquardt()
 
 
 def solve(problem: Problem, solver: Solver, progress: str | None = None) -> Result:

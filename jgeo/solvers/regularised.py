@@ -10,9 +10,9 @@ from jaxtyping import Array, PyTree, Scalar, ScalarLike
 
 from jgeo.objective.checks import require
 from jgeo.objective.differences import Model
-from jgeo.objective.penalty import expand, ratio, total
+from jgeo.objective.penalty import expand, ratio
 from jgeo.objective.problem import Data, Problem
-from jgeo.solvers.cg import conjugate_gradients
+from jgeo.solvers.implicit import Conditions, response
 from jgeo.solvers.precondition import regulariser_inverse
 from jgeo.solvers.rule import Rule, TargetMisfit
 from jgeo.solvers.solver import Solver, State
@@ -88,7 +88,11 @@ class Regularised(Solver):
 
         tolerance = max(self.tolerance, 10 * float(jnp.finfo(cost.dtype).eps) ** 0.75)
         solved = better.gain <= 4 * tolerance**2 * cost
-        settled = (jnp.abs(change) <= 4 * tolerance) & ((new.chi2 <= problem.target) | (change >= -1e-3))
+        # α must be known more closely where χ² hangs on it.
+        leverage = jnp.clip(ratio(4 * slope * cost, new.chi2), 1, 8)
+        settled = (jnp.abs(change) * leverage <= 4 * tolerance) & (
+            (new.chi2 <= problem.target) | (change >= -1e-3)
+        )
         search = Search(alpha * jnp.exp(change), slope, better.extra)
         return new.replace(alpha=alpha, memory=search, done=new.done | (solved & settled))
 
@@ -101,50 +105,22 @@ class Regularised(Solver):
 
     def tangent(self, problem: Problem, change: Any, state: State, /) -> State:
         """Differentiate the optimality conditions: cells on a bound follow it, and α follows its rule."""
-        model, alpha = state.model, state.alpha
+        model = state.model
 
-        def slope_at(m: Model, a: Scalar, p: Problem) -> Model:
-            return jax.grad(lambda x: p.chi2(x) + a * total(p.penalty_parts(m)(x)))(m) / 2
+        def slope(m: Model, a: Scalar, inputs: Any) -> Model:
+            return jax.grad(lambda x: inputs[1].chi2(x) + a * inputs[1].penalty(x))(m) / 2
 
-        def rule_at(m: Model, a: Scalar, solver: "Regularised", p: Problem) -> Scalar:
+        def rule(m: Model, a: Scalar, inputs: Any) -> Scalar:
+            solver, p = inputs
             if not isinstance(solver.alpha, Rule):
                 return jnp.log(solver.alpha / a).astype(a.dtype)
             return solver._adjust(p, p.chi2(m), a * p.penalty(m), state.memory.slope)
 
-        slope, curvature = jax.linearize(lambda m: slope_at(m, alpha, problem), model)
-        free, penalty = problem.free(model, slope), expand(problem.penalty_parts(model), model)
-        inverse = regulariser_inverse(problem, penalty)
-
-        def respond(force: Model) -> Model:
-            return conjugate_gradients(
-                lambda v: free * curvature(free * v),
-                -1.0 * (free * force),
-                precondition=lambda r: free * inverse(free * r),
-                forcing=min(self.tolerance**2, 1e-4),
-                steps=self.inner * self.iterations,
-            )[0]
-
-        def held(p: Problem) -> Model:
-            at_bound = jnp.where(model <= p.lower, p.lower, p.upper)
-            return jnp.where(free, model, jnp.where(p.mesh.active, at_bound, p.first_model()))
-
-        (d_held, d_slope) = eqx.filter_jvp(
-            lambda p: (held(p), slope_at(held(p), alpha, p)), (problem,), change[1:]
-        )[1]
-        zero = jnp.zeros_like(model)
-        d_model = (zero if d_held is None else d_held) + respond(zero if d_slope is None else d_slope)
-
-        d_alpha = jnp.zeros_like(alpha)
-        if not isinstance(self.alpha, Rule) or type(self.alpha).adjust is not Rule.adjust:
-            by_alpha = respond(penalty.slope)
-            rate = jax.jvp(
-                lambda m, a: rule_at(m, a, self, problem), (model, alpha), (by_alpha, d_alpha + 1)
-            )[1]
-            drift = eqx.filter_jvp(rule_at, (model, alpha, self, problem), (d_model, None, *change))[1]
-            d_alpha = d_alpha if drift is None else -drift * ratio(1.0, rate)
-            d_model += d_alpha * by_alpha
-
         def outputs(m: Model, a: Scalar, p: Problem) -> State:
             return state.moved(p, m, p.predict(m)).replace(alpha=a)
 
-        return eqx.filter_jvp(outputs, (model, alpha, problem), (d_model, d_alpha, change[1]))[1]
+        inverse = regulariser_inverse(problem, expand(problem.penalty_parts(model), model))
+        conditions = Conditions(slope, rule, problem.free, lambda inputs: inputs[1].held(model), inverse)
+        steps = self.inner * self.iterations
+        moves = response(conditions, model, state.alpha, (self, problem), change, self.tolerance, steps)
+        return eqx.filter_jvp(outputs, (model, state.alpha, problem), (*moves, change[1]))[1]

@@ -46,7 +46,7 @@ class TargetMisfit(Rule):
         free = problem.free(model)
         direction = free * regulariser_inverse(problem, penalty)(free * data.pull(data.residual))
         direction = ratio(direction, jnp.abs(direction).max())
-        stiffness = jnp.sum(direction * penalty.curvature(direction))
+        stiffness = jnp.vdot(direction, penalty.curvature(direction))
         return 0.01 * ratio(total([data.push(direction)]), stiffness, 1.0)
 
     def adjust(self, problem: Problem, chi2: Scalar, cost: Scalar, slope: Scalar) -> Scalar:
@@ -55,7 +55,7 @@ class TargetMisfit(Rule):
         margin = min(2 * s, count / 5)
         unit = problem.target / (count + s)  # 1, unless the user moved the target
         chi2, cost = chi2 / unit + 1e-6, cost / unit + 1e-6
-        rate = slope * cost / chi2  # d ln χ² / d ln α
+        rate = jnp.minimum(slope * cost / chi2, 2)  # d ln χ² / d ln α, which is never above 2
 
         allowance = 0.35 * s * (margin + s) / cost
         goal = count - margin + allowance
