@@ -15,7 +15,7 @@ def cache_folder() -> Path:
 
 def keep_compiled_code() -> None:
     """Turn on JAX's persistent cache. JAX's own variables come first, and without a place there is none."""
-    if not jax.config.jax_enable_compilation_cache:
+    if not jax.config.values["jax_enable_compilation_cache"]:
         return
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         try:

@@ -36,7 +36,6 @@ def run(args: argparse.Namespace) -> int:
     figure = jgeo.plot.compare(
         rows,  # type: ignore[arg-type]
         outline=truth,
-        limits={name: (0.0, float(model.max())) for name, model in truth.items()},
         title="Gravity and magnetics over two blocks: inverted separately, and jointly",
     )
     for ax in figure.axes:

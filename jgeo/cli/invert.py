@@ -5,7 +5,7 @@ import math
 import sys
 import time
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,16 +16,18 @@ from jgeo.cli.folder import Folder
 from jgeo.errors import import_extra
 from jgeo.joint.members import data_sets, members
 from jgeo.joint.stack import fit_every_part
+from jgeo.solvers.levenberg_marquardt import LevenbergMarquardt
 
-SOLVERS = {
-    "gauss-newton": "GaussNewton",
-    "compact": "Compact",
-    "data-space": "DataSpace",
-    "lsqr": "LSQR",
-    "gprn": "GPRN",
-    "reflective-newton": "ReflectiveNewton",
-    "li-oldenburg": "LiOldenburg",
-    "rcg": "RCG",
+SOLVERS: dict[str, Callable[[], jgeo.Solver]] = {
+    "gauss-newton": jgeo.GaussNewton,
+    "compact": jgeo.Compact,
+    "data-space": jgeo.DataSpace,
+    "lsqr": jgeo.LSQR,
+    "gprn": jgeo.GPRN,
+    "reflective-newton": jgeo.ReflectiveNewton,
+    "li-oldenburg": jgeo.LiOldenburg,
+    "rcg": jgeo.RCG,
+    "levenberg-marquardt": LevenbergMarquardt,
 }
 COUPLINGS = {
     "cross-gradient": jgeo.cross_gradient,
@@ -34,7 +36,11 @@ COUPLINGS = {
     "joint-total-variation": jgeo.joint_total_variation,
     "none": None,
 }
-SCHEMES = {"sequential": "Sequential", "penalised": "Penalised", "lagrange": "Lagrange"}
+SCHEMES: dict[str, Callable[[], Any]] = {
+    "sequential": jgeo.Sequential,
+    "penalised": jgeo.Penalised,
+    "lagrange": jgeo.Lagrange,
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -134,15 +140,17 @@ def _check_options(args: argparse.Namespace) -> None:
 
 
 def _invert(tasks: Mapping[str, Problem], args: argparse.Namespace) -> Result | JointResult:
-    solver = args.solver and getattr(jgeo, SOLVERS[args.solver])()
+    words = {name: args.solver or ("levenberg-marquardt" if name == "velocity" else None) for name in tasks}
+    solvers = {name: SOLVERS[word]() for name, word in words.items() if word}
     progress = sys.stderr.isatty()
     if len(tasks) == 1:
-        return jgeo.invert(next(iter(tasks.values())), solver, progress=progress)
+        ((name, problem),) = tasks.items()
+        return jgeo.invert(problem, solvers.get(name), progress=progress)
     return jgeo.invert_joint(
         tasks,
-        args.scheme and getattr(jgeo, SCHEMES[args.scheme])(),
+        args.scheme and SCHEMES[args.scheme](),
         coupling=COUPLINGS[args.coupling or "cross-gradient"],
-        solvers=solver,
+        solvers=solvers,
         weight=args.weight,
         progress=progress,
     )

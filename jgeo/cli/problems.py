@@ -21,7 +21,7 @@ from jgeo.cli.inputs import (
 )
 from jgeo.errors import require_inversion_memory
 from jgeo.joint.stack import stacked
-from jgeo.physics.traveltime_start import starting_velocity
+from jgeo.objective.tomography import tomography, tomography_mesh
 from jgeo.survey import DATA_UNITS
 
 DEFAULT_PERCENT = 2.0  # of each reading
@@ -84,15 +84,26 @@ def read_bounds(args: argparse.Namespace) -> dict[str, Bounds]:
 
 
 def make_mesh(surveys: Surveys, args: argparse.Namespace) -> Mesh:
-    ground = read_ground(args, surveys)
-    if args.mesh is None:
-        mesh = Mesh.around(*surveys.values(), cell=args.cell, depth=args.depth, topography=ground)
-    else:
+    ground, picks = read_ground(args, surveys), surveys.get("traveltime")
+    if args.mesh is not None:
         mesh = jgeo.io.read_mesh(args.mesh)
+        ground = _under_sensors(picks) if ground is None and isinstance(picks, Picks) else ground
         mesh = mesh if ground is None else mesh.with_topography(ground)
+    elif isinstance(picks, Picks) and len(surveys) == 1 and ground is None:
+        mesh = tomography_mesh(picks, args.cell, args.depth)
+    else:
+        mesh = Mesh.around(*surveys.values(), cell=args.cell, depth=args.depth, topography=ground)
     models = len({MODELS[name] for name in surveys})
     require_inversion_memory(mesh.size * (1 if models == 1 else 2 * models))
     return mesh
+
+
+def _under_sensors(picks: Picks) -> np.ndarray | None:
+    """The ground that the picks mark; none if some sensors are in wells."""
+    points = np.unique(picks.stations, axis=0)
+    if len(np.unique(points[:, :-1], axis=0)) < len(points):
+        return None
+    return points if picks.topography is None else np.r_[points, picks.topography]
 
 
 def make_problems(
@@ -101,13 +112,13 @@ def make_problems(
     """One problem a model. Gravity and gzz share theirs."""
     parts: dict[str, list[Problem]] = {}
     for name, survey in surveys.items():
-        operator, limits = make_operator(name, mesh, survey, args), bounds.get(MODELS[name], (None, None))
-        with about(data_files(args)[name]):
-            if isinstance(survey, Picks):
-                start = starting_velocity(mesh, survey)
-                problem = Problem(operator, survey.values, survey.sigma, bounds=limits, reference=start)
-            else:
-                problem = Problem(operator, survey.values, survey.sigma, bounds=limits, trend=args.trend)
+        limits = bounds.get(MODELS[name], (None, None))
+        if isinstance(survey, Picks):
+            with about(args.traveltime):
+                problem = tomography(survey, mesh=mesh, bounds=limits)
+        else:
+            operator = make_operator(name, mesh, survey, args)
+            problem = Problem(operator, survey.values, survey.sigma, bounds=limits, trend=args.trend)
         parts.setdefault(MODELS[name], []).append(problem)
     return {
         model: found[0] if len(found) == 1 else stacked(found, bounds=bounds.get(model, (None, None)))

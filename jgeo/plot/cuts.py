@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection
 from jgeo.errors import InputError
 from jgeo.mesh import Mesh
 from jgeo.plot.colours import AIR, Scale
-from jgeo.plot.page import Panel, length_unit, plain_ticks
+from jgeo.plot.page import Panel, plain_ticks
 
 FLATTEST = 0.12  # a section flatter than this is stretched, and says so
 
@@ -25,7 +25,7 @@ def core(mesh: Mesh) -> list[slice]:
 def core_edges(mesh: Mesh) -> tuple[list[np.ndarray], str, float]:
     """The boundaries of the cells shown, in a unit that suits them; that unit; and its size in metres."""
     edges = [e[cells.start : cells.stop + 1] for e, cells in zip(mesh.edges, core(mesh), strict=True)]
-    unit, size = length_unit(max(map(np.ptp, edges)))
+    unit, size = ("km", 1000.0) if max(map(np.ptp, edges)) >= 3000 else ("m", 1.0)
     return [e / size for e in edges], unit, size
 
 
@@ -52,7 +52,7 @@ class Cut(NamedTuple):
         if self.cell:
             (normal,) = {0, 1, 2} - set(self.axes)
             place = round(mesh.centres[normal][self.cell[normal]] / size, 1 if size == 1 else 2)
-            title = f"{title}, {mesh.coordinates[normal]} {place:.10g} {unit}"
+            title = f"{title}\nat {mesh.coordinates[normal]} {place:.10g} {unit}"
 
         def draw(ax: Axes) -> None:
             ax.pcolormesh(x, y, self.of(model), norm=scale.norm, cmap=scale.cmap, rasterized=True)

@@ -8,9 +8,11 @@ from matplotlib.figure import Figure
 
 from jgeo.joint.members import DataSet, data_sets
 from jgeo.joint.result import JointResult
+from jgeo.mesh import Mesh
 from jgeo.plot.colours import AIR, LINES, Scale, scale_of
+from jgeo.plot.cuts import core_edges
 from jgeo.plot.gather import unbatched
-from jgeo.plot.page import Panel, Rows, length_unit, page, plain, plain_ticks
+from jgeo.plot.page import Panel, Rows, page, plain, plain_ticks
 from jgeo.solvers.result import Result
 
 RESIDUAL = "(observed − predicted) / σ"
@@ -31,7 +33,7 @@ def fit_rows(result: Result | JointResult) -> Rows:
             if data.stations is None and isinstance(result, JointResult):
                 data = data._replace(kind=name)
             mapped = data.stations is not None and data.stations.shape[1] == member.mesh.ndim == 3
-            rows.append(_maps(data) if mapped else _curves(data, member.mesh.ndim))
+            rows.append(_maps(data, member.mesh) if mapped else _curves(data, member.mesh))
     return rows
 
 
@@ -39,14 +41,14 @@ def _verdict(data: DataSet) -> str:
     return f"residual: χ²/N {data.chi2 / len(data.observed):.3g}, RMS {data.rms:.3g} {data.unit}".strip()
 
 
-def _maps(data: DataSet) -> list[Panel]:
+def _maps(data: DataSet, mesh: Mesh) -> list[Panel]:
     assert data.stations is not None
     places = data.stations[:, :2]
     extent = np.ptp(places, axis=0)
-    margin = max(extent.max(), 1.0) * max(0.01, 0.5 / np.sqrt(len(places)))
+    margin = max(extent.max(), 4 * mesh.widths[0].min()) * max(0.01, 0.5 / np.sqrt(len(places)))
     half = np.maximum(extent / 2 + margin, extent.max() / 8)
     middle = places.min(axis=0) + extent / 2
-    unit, size = length_unit(extent.max())
+    _, unit, size = core_edges(mesh)
     (x, y), (xlim, ylim) = places.T / size, np.c_[middle - half, middle + half] / size
     (columns, column), (rows, row) = (np.unique(p.round(2) / size, return_inverse=True) for p in places.T)
     nodes = len(columns) * len(rows)
@@ -74,24 +76,24 @@ def _maps(data: DataSet) -> list[Panel]:
     return [Panel(partial(draw, v, scale), title, half[1] / half[0], scale) for v, title, scale in panels]
 
 
-def _abscissa(data: DataSet, ndim: int) -> tuple[np.ndarray, str, np.ndarray]:
+def _abscissa(data: DataSet, mesh: Mesh) -> tuple[np.ndarray, str, np.ndarray]:
     """Where to put each datum, that axis's label, and the number of the curve that the datum belongs to."""
-    count, stations = len(data.observed), data.stations
+    count, stations, ndim = len(data.observed), data.stations, mesh.ndim
     if stations is None or stations.shape[1] not in (ndim, 2 * ndim):
         return np.arange(count), "datum", np.zeros(count)
-    x, name, curve = stations[:, 0], "distance", np.zeros(count)
+    x, name, curve = stations[:, 0], "distance", np.zeros(count, np.intp)
     if stations.shape[1] == 2 * ndim:
         shots, receivers = stations[:, :ndim], stations[:, ndim:]
         curve = np.unique(shots, axis=0, return_inverse=True)[1].ravel()
         x, name = receivers[:, 0], "receiver's distance"
         if ndim == 3 or len(np.unique(x)) < len(np.unique(receivers, axis=0)):  # a map, or boreholes
             x, name = np.linalg.norm(shots - receivers, axis=1), "offset"
-    unit, size = length_unit(np.ptp(x))
+    _, unit, size = core_edges(mesh)
     return x / size, f"{name} ({unit})", curve
 
 
-def _curves(data: DataSet, ndim: int) -> list[Panel]:
-    x, label, curve = _abscissa(data, ndim)
+def _curves(data: DataSet, mesh: Mesh) -> list[Panel]:
+    x, label, curve = _abscissa(data, mesh)
     order = np.lexsort((x, curve))
     breaks = np.flatnonzero(np.diff(curve[order])) + 1
     line = [np.insert(v[order].astype(float), breaks, np.nan) for v in (x, data.predicted)]

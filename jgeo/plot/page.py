@@ -11,9 +11,9 @@ from matplotlib.ticker import MaxNLocator
 
 from jgeo.plot.colours import Scale
 
-LEFT, RIGHT, TOP, BOTTOM, BAR, HEADING = 0.8, 0.15, 0.35, 0.52, 0.8, 0.35
-LOWEST, TALLEST = 0.9, 3.6
-WIDTHS = (7.5, 11.5, 13.0, 14.5)  # of a page with one, two, three, and more panels in a row
+LEFT, RIGHT, TOP, BOTTOM, BAR, HEADING = 0.9, 0.1, 0.35, 0.52, 0.8, 0.35
+LOWEST, TALLEST, LINE = 0.9, 3.6, 0.17
+WIDTHS = (7.5, 11.5, 13.0, 14.5, 18.0, 21.0)  # of a page with one, two, ... panels in a row
 
 
 class Panel(NamedTuple):
@@ -46,11 +46,6 @@ def plain(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def length_unit(extent: float) -> tuple[str, float]:
-    """The unit for a scene this many metres across, and its size in metres."""
-    return ("km", 1000.0) if extent >= 2000 else ("m", 1.0)
-
-
 def plain_ticks(ax: Axes) -> None:
     """Coordinates in full, and few enough to fit however long they are."""
     ax.ticklabel_format(useOffset=False, style="plain")
@@ -60,11 +55,12 @@ def plain_ticks(ax: Axes) -> None:
 
 
 def page(rows: Sequence[Sequence[Panel]], title: str | None = None) -> Figure:
-    """Draw the rows from the top down. A row's panels share the page's width equally."""
+    """Draw the rows from the top down. A row's panels share the page's width, flat ones getting more."""
     width = WIDTHS[min(max(map(len, rows)), len(WIDTHS)) - 1]
     sizes = [_sizes(row, width) for row in rows]
     heights = [max(LOWEST, *(h for _, h in row)) for row in sizes]
-    height = sum(heights) + len(rows) * (TOP + BOTTOM) + HEADING * bool(title)
+    heads = [TOP + LINE * max(panel.title.count("\n") for panel in row) for row in rows]
+    height = sum(heights) + sum(heads) + len(rows) * BOTTOM + HEADING * bool(title)
     figure = new_figure(figsize=(width, height), layout="none")
     if title:
         figure.suptitle(plain(title), y=1 - 0.1 / height, fontsize=12)
@@ -78,9 +74,9 @@ def page(rows: Sequence[Sequence[Panel]], title: str | None = None) -> Figure:
         return ax
 
     top = height - HEADING * bool(title)
-    for row, boxes, tallest in zip(rows, sizes, heights, strict=True):
+    for row, boxes, tallest, head in zip(rows, sizes, heights, heads, strict=True):
         used = sum(w + _margins(panel) for panel, (w, _) in zip(row, boxes, strict=True))
-        x, middle = (width - used) / 2, top - TOP - tallest / 2
+        x, middle = (width - used) / 2, top - head - tallest / 2
         for panel, (w, h) in zip(row, boxes, strict=True):
             ax = add(x + LEFT, middle - h / 2, w, h, panel.projection)
             panel.draw(ax)
@@ -89,7 +85,7 @@ def page(rows: Sequence[Sequence[Panel]], title: str | None = None) -> Figure:
                 bar = max(h, LOWEST)
                 _colour_bar(add(x + LEFT + w + 0.08, middle - bar / 2, 0.12, bar), panel.scale)
             x += w + _margins(panel)
-        top -= TOP + tallest + BOTTOM
+        top -= head + tallest + BOTTOM
     return figure
 
 
@@ -98,12 +94,15 @@ def _margins(panel: Panel) -> float:
 
 
 def _sizes(row: Sequence[Panel], width: float) -> list[tuple[float, float]]:
-    each = max((width - sum(map(_margins, row))) / len(row), 0.5)
-    widths = [min(each, TALLEST / panel.shape) for panel in row]
+    shares = [max(min(panel.shape, 1), 0.3) ** -0.35 for panel in row]
+    each = max((width - sum(map(_margins, row))) / sum(shares), 0.5)
+    widths = [min(each * share, TALLEST / panel.shape) for share, panel in zip(shares, row, strict=True)]
     return [(w, w * panel.shape) for w, panel in zip(widths, row, strict=True)]
 
 
 def _colour_bar(ax: Axes, scale: Scale) -> None:
     colours = ScalarMappable(scale.norm, scale.cmap)
-    bar = ax.figure.colorbar(colours, cax=ax, extend=scale.extend, format="%.4g", ticks=MaxNLocator(5))
+    bar = ax.figure.colorbar(
+        colours, cax=ax, extend=scale.extend, format="%.4g", ticks=MaxNLocator(5, steps=[1, 2, 5, 10])
+    )
     bar.set_label(plain(scale.unit), fontsize=9)

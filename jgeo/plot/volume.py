@@ -66,7 +66,7 @@ def _draw(mesh: Mesh, inside: np.ndarray, colour: str, ax: Any) -> None:
         ax.add_collection3d(solid).set_rasterized(True)
     for axis, name, e in zip("xyz", mesh.coordinates, edges, strict=True):
         ax.set(**{f"{axis}lim": (e.min(), e.max())})
-        getattr(ax, f"set_{axis}label")(f"{name} ({unit})", fontsize=9)
+        getattr(ax, f"set_{axis}label")(f"{name} ({unit})", fontsize=9, labelpad=8)
     ax.set_box_aspect([np.ptp(e) for e in edges])
     ax.ticklabel_format(useOffset=False, style="plain")
     ax.locator_params(nbins=4)
