@@ -45,23 +45,27 @@ class Steering(NamedTuple):
 
 
 class Compact(Solver):
-    """Compact bodies in an empty background: minimises χ² + α ∫ w² (|m| + spread·m²/2A), and finds α itself.
+    """Compact bodies in an empty background. It finds α itself, and nothing depends on the model's unit.
 
-    m is the departure from the reference, w the problem's depth weights, and A = Σm²/Σ|m| the model's own
-    typical amplitude. The first term empties the background. The second keeps a body from collapsing into
-    a few cells, so no upper bound is needed, though a true one helps. Nothing depends on the model's unit.
-    This penalty takes the place of the problem's regulariser.
+    It minimises χ² + α ∫ w² (|m| + spread·m²/2A) / (1 + focus·n) by accelerated proximal gradients.
+    m is the departure from the reference and w the problem's depth weights; its regulariser plays no part.
 
-    The algorithm is the accelerated proximal gradient method, with restarts and an adaptive step.
+    - |m| empties the background.
+    - m² keeps a body from collapsing into a few cells, so no upper bound is needed, though a true one
+      helps. A = Σm²/Σ|m| is the model's own typical amplitude.
+    - n, from 0 to 1, is a cell's nearness to the bodies found so far. An α that keeps noise out of the
+      background would shrink the bodies and sink them, so around them the penalty is relaxed.
 
     Args:
-        spread: larger for fuller, fainter bodies; 0 leaves a plain L1 norm.
+        focus: how much it is relaxed there. 0 leaves an elastic net.
+        spread: larger for fuller, fainter bodies.
         alpha: a fixed strength. By default it is lowered until χ² lands within the noise's own scatter.
         tolerance: the relative change of the model in an iteration at which to stop.
         iterations, inner: the most iterations, and the gradient steps in each. α moves between iterations.
     """
 
-    spread: ScalarLike = eqx.field(default=0.6, kw_only=True)
+    focus: ScalarLike = eqx.field(default=20.0, kw_only=True)
+    spread: ScalarLike = eqx.field(default=0.7, kw_only=True)
     alpha: ScalarLike | None = eqx.field(default=None, kw_only=True)
     tolerance: float = eqx.field(default=0.02, static=True, kw_only=True)
     iterations: int = eqx.field(default=100, static=True, kw_only=True)
@@ -72,7 +76,8 @@ class Compact(Solver):
             raise InputError(f"alpha is {self.alpha!r}, a rule for squared penalties; give a number, or None")
         if self.alpha is not None:
             require("alpha", self.alpha, lambda a: a > 0, "give a positive number, or None")
-        require("spread", self.spread, lambda s: (s >= 0) & (s < math.inf), "give a finite number, 0 or more")
+        for name, value in (("focus", self.focus), ("spread", self.spread)):
+            require(name, value, lambda v: (v >= 0) & (v < math.inf), "give a finite number, 0 or more")
         require("tolerance", self.tolerance, lambda t: 0 < t < 1, "it must lie between 0 and 1")
         require("inner", self.inner, lambda n: n >= 1, "give a whole number, 1 or more")
 
@@ -98,16 +103,15 @@ class Compact(Solver):
 
     def step(self, problem: Problem, state: State, /) -> State:
         motion, steering = state.memory
-        alpha, departure = steering.alpha, state.model - problem.reference
-        stiffness = jnp.asarray(self.spread, alpha.dtype) * ratio(
-            jnp.abs(departure).sum(), total([departure])
-        )
+        alpha = steering.alpha
+        strength = alpha / (1 + jnp.asarray(self.focus, alpha.dtype) * _nearness(problem, state.model))
+        stiffness = jnp.asarray(self.spread, alpha.dtype) * _stiffness(problem, state.model)
 
         def cost(model: Model) -> Scalar:
             size = jnp.abs(model - problem.reference)
-            return alpha * jnp.sum(_prices(problem) * size * (1 + stiffness * size / 2))
+            return jnp.sum(strength * _prices(problem) * size * (1 + stiffness * size / 2))
 
-        model, motion = self._accelerate(problem, state, motion, alpha, stiffness)
+        model, motion = self._accelerate(problem, state, motion, strength, stiffness)
         before = state.chi2 + cost(state.model)
         if _linear(problem):
             predicted = problem.predict(model)
@@ -130,7 +134,7 @@ class Compact(Solver):
         return new.replace(alpha=alpha, memory=(motion, steering), done=new.done | (still & settled))
 
     def _accelerate(
-        self, problem: Problem, state: State, motion: Motion, alpha: Scalar, stiffness: Scalar
+        self, problem: Problem, state: State, motion: Motion, strength: Model, stiffness: Scalar
     ) -> tuple[Model, Motion]:
         """`inner` steps on the linearised physics, each with one product and one transposed product."""
         data, prices, movable = problem.linearise(state.model), _prices(problem), problem.free(state.model)
@@ -140,7 +144,7 @@ class Compact(Solver):
         @jax.checkpoint
         def advance(carry: Any, _: None) -> Any:
             model, residual, (velocity, image, age, curvature) = carry
-            momentum, threshold = age / (age + 3), alpha / curvature
+            momentum, threshold = age / (age + 3), strength / curvature
             ahead, ahead_residual = model + momentum * velocity, residual + momentum * image
             wanted = ahead - problem.reference - data.pull(ahead_residual) * ratio(2 / curvature, prices)
             shrunk = (wanted - jnp.clip(wanted, -threshold, threshold)) / (1 + threshold * stiffness)
@@ -175,6 +179,28 @@ def _steer(problem: Problem, last: Steering, chi2: Scalar, cost: Scalar, fall: S
     gain = jnp.clip(jnp.where(error * last.change < 0, last.gain / 2, grown), 0.5, 30)
     change = jnp.clip(gain * error, jnp.where(cost < FUTILE * chi2, 0, -1), 0.5)
     return Steering(last.alpha * jnp.exp(change), last.noise, change, gain)
+
+
+def _nearness(problem: Problem, model: Model) -> Model:
+    """The root of the model's size, blurred over about two cells, as a share of its largest value."""
+
+    def blur(_: int, size: Model) -> Model:
+        for axis in range(-problem.mesh.ndim, 0):
+            rows = jnp.moveaxis(size, axis, 0)
+            rows += jnp.concatenate([rows[:1], rows[:-1]]) + jnp.concatenate([rows[1:], rows[-1:]])
+            size = jnp.moveaxis(rows, 0, axis)
+        return size
+
+    size = jax.lax.fori_loop(0, 5, blur, jnp.abs(model - problem.reference) * problem.mesh.active)
+    return root(ratio(size, size.max()))
+
+
+def _stiffness(problem: Problem, model: Model) -> Scalar:
+    """1/A, falling to half of that as the model's peak nears a bound, which then limits the amplitude."""
+    departure = (model - problem.reference) * problem.free(model)
+    room = jnp.where(departure > 0, problem.upper, problem.lower) - problem.reference
+    reach = jnp.clip(ratio(departure, jnp.where(jnp.isfinite(room), room, 0)).max(), 0, 1)
+    return (1 - reach / 2) * ratio(jnp.abs(departure).sum(), total([departure]))
 
 
 def _linear(problem: Problem) -> bool:

@@ -42,13 +42,13 @@ class DataSpace(Solver):
         epsilon: ε, in the model's unit.
         hold_bounds: give W_hard to cells on a bound too, once the first iteration is made. The gravity
             study does so, and the magnetic one does not.
-        tolerance: CG stops when its residual, squared and whitened, is under this share of N.
+        tolerance: CG stops when its smoothed residual, whitened and squared, is under this share of N.
         iterations, inner: the most iterations, and the most CG steps in each.
     """
 
     epsilon: ScalarLike = eqx.field(default=0.01, kw_only=True)
     hold_bounds: bool = eqx.field(default=False, static=True, kw_only=True)
-    tolerance: ScalarLike = eqx.field(default=0.9, kw_only=True)
+    tolerance: ScalarLike = eqx.field(default=0.85, kw_only=True)
     iterations: int = eqx.field(default=30, static=True, kw_only=True)
     inner: int = eqx.field(default=100, static=True, kw_only=True)
 
@@ -82,20 +82,27 @@ class DataSpace(Solver):
         return new.replace(model=model, predicted=predicted, chi2=chi2, memory=memory, done=done)
 
     def _solve(self, problem: Problem, state: State, variance: Model) -> tuple[Model, Array]:
-        """C Jᵀ b for the b that CG reaches on (J C Jᵀ + I) b = whitened residual, and the steps taken."""
+        """C Jᵀ b for the b that CG reaches on (J C Jᵀ + I) b = whitened residual, and the steps taken.
+
+        On noisy data CG's residual swings widely, and may first be small when all the noise is fitted.
+        So the iterates are averaged, each weighted by 1/‖residual‖². The residuals are orthogonal, which
+        makes the average's the least that they can combine to; it falls steadily, and can be stopped on.
+        """
         data, enough = problem.linearise(state.model), self.tolerance * expected_misfit(problem)
 
         def advance(carry: Any) -> Any:
-            change, r, p, size, k = carry
+            mean, change, r, p, least, k = carry
             spread = variance * data.pull(p)
             q = data.push(spread) + p
-            length = ratio(size, p @ q)
-            r -= length * q
-            return change + length * spread, r, r + ratio(r @ r, size) * p, r @ r, k + 1
+            length = ratio(r @ r, p @ q)
+            change, new = change + length * spread, r - length * q
+            share = ratio(least, least + new @ new)
+            p = new + ratio(new @ new, r @ r) * p
+            return mean + share * (change - mean), change, new, p, share * (new @ new), k + 1
 
-        r = -problem.whiten(state.predicted)
-        first = (jnp.zeros_like(state.model), r, r, r @ r, jnp.zeros((), jnp.int32))
-        change, *_, steps = repeat(lambda carry: carry[3] > enough, advance, first, self.inner)
+        r, zeros = -problem.whiten(state.predicted), jnp.zeros_like(state.model)
+        first = (zeros, zeros, r, r, r @ r, jnp.zeros((), jnp.int32))
+        change, *_, steps = repeat(lambda carry: carry[4] > enough, advance, first, self.inner)
         return change, steps
 
 
