@@ -145,8 +145,13 @@ class Mesh:
         return self.edges[-1][self.air]
 
     @property
-    def active(self) -> Bool[Array, "*shape"]:
+    def rock(self) -> Bool[np.ndarray, "*shape"]:
         """True in rock, false in air."""
+        return self.along(-1, np.arange(self.shape[0])) >= self.air
+
+    @property
+    def active(self) -> Bool[Array, "*shape"]:
+        """`rock` as a JAX array, which costs no memory inside `jit`."""
         if self.ground is None:
             return jnp.ones(self.shape, bool)
         return jax.lax.broadcasted_iota(jnp.int32, self.shape, 0) >= self.air

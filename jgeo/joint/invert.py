@@ -127,11 +127,10 @@ def _checked_models(problems: Mapping[str, Problem], guides: Mapping[str, ArrayL
             )
     require_inversion_memory(2 * len(problems) * mesh.size)
     fixed = {name: cast(guide, dtype) for name, guide in guides.items()}
-    rock = mesh.along(-1, np.arange(mesh.shape[0])) >= mesh.air
     for name, guide in fixed.items():
         if guide.shape != mesh.shape:
             raise InputError(f"the guide {name!r} has shape {guide.shape}; the mesh's is {mesh.shape}")
-        require(f"the guide {name!r}", guide, lambda g: np.isfinite(g) | ~rock, "it must be finite in rock")
+        require(f"the guide {name!r}", guide, lambda g: np.isfinite(g) | ~mesh.rock, "it must be finite in rock")
     return fixed
 
 

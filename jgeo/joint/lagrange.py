@@ -20,7 +20,8 @@ class Lagrange(Scheme):
     weight is 1/α_B; it is heated and cooled as in `Sequential`.
 
     Args:
-        reduction, structure: when heating ends; see `Scheme`.
+        reduction: the fall of the coupling's RMS that ends heating. By default 4 to 300, the more the
+            separate models look alike.
         iterations, inner: the most iterations, and the most CG steps in each.
         tolerance: the accuracy of each solve.
     """

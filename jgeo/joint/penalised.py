@@ -37,7 +37,8 @@ class Penalised(Scheme):
     Args:
         optimiser: such as `optax.lbfgs()` or `optax.adam(0.02)`, in place of Gauss-Newton. It works on
             depth-weighted models of unit size, and starts afresh at each iteration.
-        reduction, structure: when heating ends; see `Scheme`.
+        reduction: the fall of the coupling's RMS that ends heating. By default 4 to 300, the more the
+            separate models look alike.
         iterations, inner: the most iterations, and the most CG or optimiser steps in each.
         tolerance: the relative error of the models at which to stop. Use 1e-6 or less for exact derivatives.
     """
@@ -61,7 +62,7 @@ class Penalised(Scheme):
         fitted = jnp.all(new.chi2 <= system.ceilings)
         if system.weight is None:
             setbacks = jnp.where(fitted, 0, state.setbacks + 1)
-            cool = (setbacks >= PATIENCE) | (fitted & ~self.allowed(system, new) & ~settled)
+            cool = setbacks >= PATIENCE
             settled |= cool | (fitted & (self.hot(system, new) | (new.coupling > 0.9 * before)))
             heat = fitted & ~settled
         else:

@@ -19,6 +19,7 @@ FIRST_WEIGHT = 1.0
 HEATING = 4.0
 COOLING = 8.0
 MOST_SETBACKS = 2
+LEAST_REDUCTION, MOST_REDUCTION = 4.0, 300.0
 
 
 class JointState(eqx.Module):
@@ -65,13 +66,12 @@ class Scheme(Iterative):
     """Ties problems together, starting from their separate inversions.
 
     Args:
-        reduction: heating ends once the coupling's RMS has fallen by this factor.
-        structure: heating ends before a model needs this many times its separate size and roughness
-            to fit its data: the sign that the structures truly differ.
+        reduction: heating ends once the coupling's RMS has fallen by this factor, if the data allow it.
+            By default it is 300 where the separate models already look alike, and falls to 4 the less they
+            do: forcing one structure on rocks that differ fits the data, but spoils the models.
     """
 
-    reduction: float = eqx.field(default=300.0, static=True, kw_only=True)
-    structure: float = eqx.field(default=6.0, static=True, kw_only=True)
+    reduction: float | None = eqx.field(default=None, static=True, kw_only=True)
 
     def init(self, system: System) -> JointState:
         predicted, zero = system.fits, jnp.zeros_like(system.unit)
@@ -99,18 +99,12 @@ class Scheme(Iterative):
     def capped(self, system: System, weight: Scalar) -> Scalar:
         return weight if system.weight is None else jnp.minimum(weight, system.weight)
 
-    def allowed(self, system: System, trial: JointState) -> Bool[Array, ""]:
-        """Whether the data allow these models. A weight that the user gave answers to the fit alone."""
-        fitted = jnp.all(trial.chi2 <= system.ceilings) & jnp.isfinite(trial.coupling)
-        if system.weight is not None:
-            return fitted
-        return fitted & jnp.all(system.added_structure(trial.models) <= self.structure)
-
     def hot(self, system: System, state: JointState) -> Bool[Array, ""]:
         """Whether the weight has risen far enough."""
         if system.weight is not None:
             return state.weight >= system.weight
-        return state.coupling <= self.reduction**-2
+        reduction = self.reduction or jnp.maximum(MOST_REDUCTION ** (system.kinship**2), LEAST_REDUCTION)
+        return state.coupling <= reduction**-2
 
     def temper(
         self, system: System, state: JointState, trial: JointState, strained: Any = False
@@ -120,7 +114,7 @@ class Scheme(Iterative):
         Going back is a setback, and so is an automatic weight that has stopped paying.
         """
         overfitted = jnp.any(trial.chi2 < 0.8 * system.misfits)
-        keep = self.allowed(system, trial) & (trial.coupling < state.coupling)
+        keep = jnp.all(trial.chi2 <= system.ceilings) & (trial.coupling < state.coupling)
         automatic = system.weight is None
         slow = automatic & (trial.coupling > 0.7 * state.coupling) & (state.coupling < 0.25)
         setbacks = state.setbacks + (~keep | slow)

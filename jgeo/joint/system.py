@@ -6,6 +6,7 @@ from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, Scalar
 
 from jgeo.mesh import Mesh
@@ -13,7 +14,7 @@ from jgeo.objective.couplings import Coupling, cross_gradient_rms, likeness
 from jgeo.objective.differences import Model, cell_measure
 from jgeo.objective.penalty import ratio, root, scaled, total
 from jgeo.objective.problem import Data, Problem
-from jgeo.objective.regularisers import Smallness, Smoothness
+from jgeo.objective.regularisers import Smoothness
 from jgeo.solvers.result import Result
 from jgeo.solvers.solver import Solver
 
@@ -23,18 +24,16 @@ Each = Float[Array, " problems"]
 
 def _rms_change(model: Model, mesh: Mesh) -> Scalar:
     """The model's RMS change over one cell length; 1 if it is flat."""
-    change = root(Smoothness()(model, mesh) / Smallness()(jnp.ones_like(model), mesh))
+    change = root(Smoothness()(model, mesh) / float(np.sum(mesh.volumes, where=mesh.rock) / mesh.volumes.min()))
     return jnp.where(change > 0, change, 1).astype(model.dtype)
-
-
-def _structure(problem: Problem, model: Model) -> Scalar:
-    return (Smallness() + Smoothness())(model - problem.reference, problem.mesh, problem.weights)
 
 
 def _automatic_trust(problem: Problem, model: Model) -> Scalar:
     """The inverse square of the share of cells left undetermined, by the bounds or by being known."""
+    if not problem.bounded:
+        return jnp.ones((), model.dtype)
     loose = problem.free(model) & (problem.lower < model) & (model < problem.upper)
-    return jnp.maximum(loose.sum() / problem.mesh.active.sum(), 0.05).astype(model.dtype) ** -2
+    return jnp.maximum(loose.sum() / float(problem.mesh.rock.sum()), 0.05).astype(model.dtype) ** -2
 
 
 def _freedom(problem: Problem, result: Result) -> Scalar:
@@ -59,6 +58,8 @@ class System(eqx.Module):
         freedom: how much χ² weighs as much as the whole of each model.
         ceilings: the χ² that each problem may reach.
         unit: the coupling's value for the separate models.
+        kinship: from 0 to 1, how alike the separate models are: their likeness over 80% of what unrelated
+            directions of change in the same places would score. It is 1 with a guide, which is to be followed.
         weight: the coupling weight that the user asked for, if any.
     """
 
@@ -76,6 +77,7 @@ class System(eqx.Module):
     freedom: Each
     ceilings: Each
     unit: Scalar
+    kinship: Scalar
     weight: Scalar | None
 
     def __init__(
@@ -105,6 +107,8 @@ class System(eqx.Module):
         targets = jnp.stack([p.target for p in problems])
         self.ceilings = jnp.where(self.misfits <= targets, targets, 1.02 * self.misfits)
         self.unit = total(self._raw_parts(self.start)).astype(self.start.dtype)
+        chance = 2 / math.pi if self.mesh.ndim == 2 else 1 / 2  # the mean |cosine| of random directions
+        self.kinship = jnp.clip(self.diagnostics(self.start)["likeness"] / (0.8 * chance), 1.0 if guides else 0.0, 1)
 
     @property
     def mesh(self) -> Mesh:
@@ -151,11 +155,6 @@ class System(eqx.Module):
 
     def chi2(self, predicted: tuple[Data, ...]) -> Each:
         return jnp.stack([jnp.sum(p.whiten(d) ** 2) for p, d in zip(self.problems, predicted, strict=True)])
-
-    def added_structure(self, models: Models) -> Each:
-        """Each model's size and roughness over those of its separate inversion."""
-        triples = zip(self.problems, models, self.start, strict=True)
-        return jnp.stack([ratio(_structure(p, m), _structure(p, first), 1.0) for p, m, first in triples])
 
     def free(self, models: Models, slope: Models) -> Bool[Array, "problems *shape"]:
         return jnp.stack([p.free(m, s) for p, m, s in zip(self.problems, models, slope, strict=True)])

@@ -97,8 +97,7 @@ class Problem(eqx.Module):
         def model(name: str, value: Any) -> Array:
             array = shaped(name, value, self.shape, dtype)
             if self.mesh.ground is not None and not traced(array) and array.shape == self.shape:
-                air = self.mesh.along(-1, np.arange(self.mesh.shape[0])) < self.mesh.air
-                array = np.where(air & np.isnan(array), 0, array)
+                array = np.where(~self.mesh.rock & np.isnan(array), 0, array)
             require(name, array, np.isfinite, "it must be finite")
             return _put(array)
 

@@ -61,5 +61,5 @@ class TargetMisfit(Rule):
         goal = count - margin + allowance
         to_goal = jnp.log(goal / chi2) / (rate + allowance / goal * jnp.maximum(1 - slope, 0.3))
         to_target = jnp.log((count + 0.8 * s) / chi2) / rate
-        to_futility = jnp.minimum(jnp.log(0.05 * s * chi2 / count / cost), 0)
+        to_futility = jnp.minimum(jnp.log(0.25 * s * chi2 / count / cost), 0)
         return jnp.clip(jnp.maximum(jnp.minimum(to_goal, to_target), to_futility), -2.3, 1.4)
