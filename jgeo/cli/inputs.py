@@ -139,6 +139,9 @@ def _check_together(surveys: Surveys, args: argparse.Namespace) -> None:
                 f"{files[first]} and {files[name]} lie {gap:,.0f} m apart; "
                 "give both in the same coordinates, or name their projection with --crs"
             )
+    unplaced = [files[name] for name, survey in surveys.items() if not getattr(survey, "crs", None)]
+    if unplaced and (crs := projection(surveys)) and args.crs is None:
+        warn(f"the metres of {unplaced[0]} were taken to be in {crs[:80]}; if they are not, give their --crs")
     if args.azimuth is not None and a.shape[1] == 2:
         raise InputError("--azimuth is the bearing of a profile, but these data are a map; leave it out")
     if "magnetic" not in surveys:
