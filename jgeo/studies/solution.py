@@ -1,0 +1,25 @@
+"""What the measures of uncertainty ask of a result."""
+
+import numpy as np
+
+from jgeo.errors import InputError
+from jgeo.objective.checks import traced
+from jgeo.objective.problem import Problem
+from jgeo.solvers.result import Result
+
+
+def require_solution(problem: Problem, result: Result) -> None:
+    """Refuse a result that is not one regularised inversion of `problem`."""
+    if not isinstance(problem, Problem) or not isinstance(result, Result):
+        raise InputError(
+            f"got a {type(problem).__name__} and a {type(result).__name__}; give a Problem and its Result"
+        )
+    if traced(problem, result) or np.ndim(result.code):
+        raise InputError("the result is traced or a batch; give one plain result")
+    if result.mesh != problem.mesh or not np.array_equal(result.observed, problem.data):
+        raise InputError("the result has another mesh or other data than the problem; give its own result")
+    if not 0 < float(result.alpha) < np.inf or result.status == "invalid":
+        raise InputError(
+            f"the result is {result.status}, with α {float(result.alpha):g}, so it defines no prior; "
+            "give one from a solver that minimises χ² + α·penalty, such as GaussNewton()"
+        )
