@@ -11,6 +11,8 @@ import jgeo
 from jgeo import example
 from jgeo.synthetic import add_noise, block, stations_over
 
+_predict = jax.jit(lambda operator, model: operator(model))
+
 
 @dataclass(frozen=True, eq=False)
 class Case:
@@ -30,7 +32,7 @@ class Case:
         """One noise draw, with σ = relative·|d| + floor·max|d|."""
         problems = {}
         for part, (name, operator) in zip(jax.random.split(key), self.operators.items(), strict=True):
-            clean = jax.jit(type(operator).__call__)(operator, self.truth[name])
+            clean = _predict(operator, self.truth[name])
             noisy = add_noise(part, clean, relative=self.relative, floor=self.floor * jnp.abs(clean).max())
             problems[name] = jgeo.Problem(operator, *noisy, **self.settings.get(name, {}) | common)
         return problems
@@ -41,7 +43,16 @@ class Case:
 
 
 PROFILE = example.MESH
-POSITIVE = {"magnetisation": {"bounds": (0.0, None)}}
+VOLUME_FIELD = (60.0, 10.0, 50_000.0)
+POSITIVE = {"bounds": (0.0, None)}
+
+
+def _published(density: dict[str, Any], magnetisation: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """Settings with the study's own depth exponents."""
+    return {
+        "density": density | {"depth_exponent": 2.0},
+        "magnetisation": magnetisation | {"depth_exponent": 3.0},
+    }
 
 
 def _profile(density: Array, magnetisation: Array, settings: dict[str, Any]) -> Case:
@@ -54,7 +65,9 @@ def _profile(density: Array, magnetisation: Array, settings: dict[str, Any]) -> 
 
 def two_blocks(densities: tuple[float, float] = (0.8, 1.0), magnetisation: float = 0.8) -> Case:
     truth = example.two_blocks(densities, magnetisation)
-    return _profile(jnp.asarray(truth["density"]), jnp.asarray(truth["magnetisation"]), POSITIVE)
+    return _profile(
+        jnp.asarray(truth["density"]), jnp.asarray(truth["magnetisation"]), _published({}, POSITIVE)
+    )
 
 
 def dome() -> Case:
@@ -64,7 +77,7 @@ def dome() -> Case:
         for i, h in enumerate(half_widths)
     ]
     salt = -jnp.sum(jnp.stack(rows), axis=0)
-    return _profile(salt, salt, {"density": {"bounds": (-1.0, 0.0)}})
+    return _profile(salt, salt, _published({"bounds": (-1.0, 0.0)}, {}))
 
 
 def unlike(layout: str = "offset") -> Case:
@@ -74,7 +87,7 @@ def unlike(layout: str = "offset") -> Case:
         "apart": (((70, 120), None, (20, 60)), ((180, 230), None, (20, 90))),
         "crossing": (((90, 210), None, (30, 60)), ((130, 170), None, (10, 110))),
     }[layout]
-    return _profile(block(PROFILE, *dense), 0.8 * block(PROFILE, *magnetic), POSITIVE)
+    return _profile(block(PROFILE, *dense), 0.8 * block(PROFILE, *magnetic), {"magnetisation": POSITIVE})
 
 
 def volume(columns: int = 24, layers: int = 10) -> Case:
@@ -89,7 +102,7 @@ def volume(columns: int = 24, layers: int = 10) -> Case:
     stations = stations_over(mesh, height=20.0)
     operators: dict[str, jgeo.Operator] = {
         "density": jgeo.Gravity(mesh, stations),
-        "susceptibility": jgeo.Magnetic(mesh, stations, (60.0, 10.0, 50_000.0)),
+        "susceptibility": jgeo.Magnetic(mesh, stations, VOLUME_FIELD),
     }
     truth = {"density": 0.4 * stock + 0.5 * slab, "susceptibility": 0.05 * stock + 0.04 * slab}
-    return Case(truth, operators, {"susceptibility": {"bounds": (0.0, None)}}, relative=0.02, floor=0.01)
+    return Case(truth, operators, {"susceptibility": POSITIVE}, relative=0.02, floor=0.01)

@@ -22,18 +22,29 @@ def warm_seconds(call: Callable[[], Any], repeats: int = 7) -> float:
     return float(np.median(times))
 
 
-def cold_process(module: str, *arguments: object) -> dict[str, Any]:
-    """Run `python -m module`, with no compilation cache, and add its wall time and peak memory
-    (`seconds`, `GB`) to the JSON object on its last line of output."""
-    command = [sys.executable, "-m", module, *map(str, arguments)]
+# A child's peak memory starts from its parent's, so a bare interpreter stands between them.
+WATCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+code = subprocess.call(sys.argv[1:])
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(code)
+"""
+
+
+def watched(module: str, *arguments: object) -> tuple[list[str], dict[str, float]]:
+    """Run `python -m module` with no compilation cache: its lines of output, its `seconds` and peak `GB`."""
+    command = [sys.executable, "-c", WATCHER, sys.executable, "-m", module, *map(str, arguments)]
     environment = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false"}
-    start = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment) as child:
-        assert child.stdout is not None
-        output = child.stdout.read()
-        _, status, usage = os.wait4(child.pid, 0)
-    seconds = time.perf_counter() - start
-    if status:
-        raise RuntimeError(f"{' '.join(command)} failed:\n{output[-2000:]}")
-    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return json.loads(output.splitlines()[-1]) | {"seconds": seconds, "GB": peak / 1e9}
+    run = subprocess.run(command, stdout=subprocess.PIPE, text=True, env=environment, check=False)
+    if run.returncode:
+        raise RuntimeError(f"{module} {arguments} failed:\n{run.stdout[-2000:]}")
+    *lines, usage = run.stdout.splitlines()
+    seconds, peak = map(float, usage.split())
+    return lines, {"seconds": seconds, "GB": peak * (1 if sys.platform == "darwin" else 1024) / 1e9}
+
+
+def cold_process(module: str, *arguments: object) -> dict[str, Any]:
+    """The JSON object on a `watched` module's last line, with its `seconds` and `GB`."""
+    lines, usage = watched(module, *arguments)
+    return json.loads(lines[-1]) | usage

@@ -1,11 +1,10 @@
-"""Gravity and magnetic products: against Choclo's values, SimPEG's stored matrix, and ten million cells.
+"""Gravity and magnetic products: against Choclo's values and SimPEG's stored matrix.
 
-`python -m experiments.benchmarks.forward` prints every table; add `accuracy` for the first alone.
-Products are timed warm. Set-up is jgeo's constructor,
-which compiles nothing, or SimPEG's forming of G after Numba has compiled.
+`python -m experiments.benchmarks.forward` prints both tables; add `accuracy` for the first alone.
+Products are timed warm. Set-up is jgeo's constructor, which compiles nothing, or SimPEG's forming of G
+after Numba has compiled.
 """
 
-import json
 import sys
 import time
 from typing import Any
@@ -13,13 +12,13 @@ from typing import Any
 import jax
 import numpy as np
 
-from experiments.benchmarks.common import cold_process, warm_seconds
+from experiments.benchmarks.common import warm_seconds
+from experiments.common import print_table
 from jgeo import Field, Mesh
 from jgeo.physics import Gravity, Magnetic
 from jgeo.synthetic import block, stations_over
 
 FIELD = Field(49.5, 3.1, 47_000.0)
-SIZES = {"1M": (200, 25), "10M": (500, 40)}  # columns a side, which is also stations a side; layers
 
 
 @jax.jit
@@ -136,43 +135,14 @@ def against_simpeg(kind: str) -> dict[str, Any]:
     }
 
 
-def draped(size: str) -> dict[str, Any]:
-    """Magnetic stations 80 m above 100 m of relief, on wandering lines, over cells of 50 m."""
-    side, layers = SIZES[size]
-    rng = np.random.default_rng(0)
-
-    def ground(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        return -50 + 50 * np.sin(x / 900) * np.cos(y / 700)
-
-    flat = Mesh.regular((side, side, layers), 50.0)
-    mesh = Mesh(flat.widths, ground=ground(*np.meshgrid(*flat.centres[:2])))
-    x, y = (stations_over(flat)[:, :2] + rng.uniform(-25, 25, (side**2, 2))).T
-    start = time.perf_counter()
-    operator = Magnetic(mesh, np.c_[x, y, ground(x, y) + 80], FIELD)
-    setup = time.perf_counter() - start
-    forward, backward = product_seconds(operator, jax.device_put(rng.random(mesh.shape)), 3)
-    row = {"cells": mesh.size, "data": side**2, "method": operator.method}
-    return row | {"set-up s": setup, "forward s": forward, "transposed s": backward}
-
-
 def main(timings: bool = True) -> None:
-    from experiments.common import print_table  # here, to keep pandas out of the children's memory
-
     print("Largest error against Choclo, over the peak")
     print_table(accuracy())
     if not timings:
         return
     print("\n70×50×15 cells, 3,500 stations on a level grid")
     print_table([against_simpeg(kind) for kind in ("gravity", "magnetic")])
-    print("\nDraped stations; seconds and GB are the whole process, compilation included")
-    rows = [cold_process("experiments.benchmarks.forward", size) for size in SIZES]
-    print_table(rows)
-    small, large = (row["forward s"] + row["transposed s"] for row in rows)
-    print(f"ten times the cells: {large / small:.1f} times the time for a product and its transpose")
 
 
 if __name__ == "__main__":
-    if sys.argv[1:] and sys.argv[1] in SIZES:
-        print(json.dumps(draped(sys.argv[1])))
-    else:
-        main(timings=sys.argv[1:] != ["accuracy"])
+    main(timings=sys.argv[1:] != ["accuracy"])

@@ -130,7 +130,9 @@ def _checked_models(problems: Mapping[str, Problem], guides: Mapping[str, ArrayL
     for name, guide in fixed.items():
         if guide.shape != mesh.shape:
             raise InputError(f"the guide {name!r} has shape {guide.shape}; the mesh's is {mesh.shape}")
-        require(f"the guide {name!r}", guide, lambda g: np.isfinite(g) | ~mesh.rock, "it must be finite in rock")
+        require(
+            f"the guide {name!r}", guide, lambda g: np.isfinite(g) | ~mesh.rock, "it must be finite in rock"
+        )
     return fixed
 
 

@@ -113,7 +113,6 @@ class Scheme(Iterative):
 
         Going back is a setback, and so is an automatic weight that has stopped paying.
         """
-        overfitted = jnp.any(trial.chi2 < 0.8 * system.misfits)
         keep = jnp.all(trial.chi2 <= system.ceilings) & (trial.coupling < state.coupling)
         automatic = system.weight is None
         slow = automatic & (trial.coupling > 0.7 * state.coupling) & (state.coupling < 0.25)
@@ -123,5 +122,5 @@ class Scheme(Iterative):
             next_weight=self.capped(system, state.next_weight * factor),
             setbacks=setbacks,
             inner=trial.inner,
-            done=((keep & self.hot(system, trial)) | (setbacks >= MOST_SETBACKS)) & ~(keep & overfitted),
+            done=(keep & self.hot(system, trial)) | (setbacks >= MOST_SETBACKS),
         )

@@ -65,8 +65,14 @@ class Sequential(Scheme):
         trial = state.moved(system, jnp.stack(models), predicted, inner + sum(steps))
         chi2, goals = jnp.stack([r.chi2 for r in asked]), jnp.stack([r.goal for r in asked])
         new = self.temper(system, state, trial, strained=jnp.any(chi2 > goals))
-        pull = jnp.maximum(1.4 * state.memory + (chi2 - system.misfits) / system.freedom, 0)
-        return new.replace(memory=pull)
+
+        # The next weight is higher, so a fit that is slipping needs more pull than it did this time.
+        excess = (chi2 - system.misfits) / system.freedom
+        pull = jnp.maximum(jnp.where(excess > 0, 1.4, 1) * state.memory + excess, 0)
+        counts = jnp.array([len(p.data) for p in system.problems], chi2.dtype)
+        into_noise = (chi2 < jnp.minimum(0.95 * system.misfits, 0.8 * counts)) & (state.memory > 0.01)
+        again = state.replace(inner=new.inner, memory=jnp.where(into_noise, pull / 4, state.memory))
+        return again.if_else(into_noise.any(), new.replace(memory=pull))
 
 
 def _cost_of_moving(system: System, state: JointState, index: int) -> Share:

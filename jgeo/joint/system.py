@@ -24,7 +24,9 @@ Each = Float[Array, " problems"]
 
 def _rms_change(model: Model, mesh: Mesh) -> Scalar:
     """The model's RMS change over one cell length; 1 if it is flat."""
-    change = root(Smoothness()(model, mesh) / float(np.sum(mesh.volumes, where=mesh.rock) / mesh.volumes.min()))
+    change = root(
+        Smoothness()(model, mesh) / float(np.sum(mesh.volumes, where=mesh.rock) / mesh.volumes.min())
+    )
     return jnp.where(change > 0, change, 1).astype(model.dtype)
 
 
@@ -32,7 +34,10 @@ def _automatic_trust(problem: Problem, model: Model) -> Scalar:
     """The inverse square of the share of cells left undetermined, by the bounds or by being known."""
     if not problem.bounded:
         return jnp.ones((), model.dtype)
-    loose = problem.free(model) & (problem.lower < model) & (model < problem.upper)
+    # An interior method stops short of a bound, so a cell counts in full only 2% of the model's range away.
+    room = jnp.minimum(model - problem.lower, problem.upper - model)
+    near = 0.02 * jnp.ptp(model)
+    loose = problem.free(model) * ratio(jnp.minimum(room, near), near, 1.0)
     return jnp.maximum(loose.sum() / float(problem.mesh.rock.sum()), 0.05).astype(model.dtype) ** -2
 
 
@@ -58,8 +63,8 @@ class System(eqx.Module):
         freedom: how much χ² weighs as much as the whole of each model.
         ceilings: the χ² that each problem may reach.
         unit: the coupling's value for the separate models.
-        kinship: from 0 to 1, how alike the separate models are: their likeness over 80% of what unrelated
-            directions of change in the same places would score. It is 1 with a guide, which is to be followed.
+        kinship: from 0 to 1, how alike the separate models are: their likeness over 80% of what
+            unrelated directions of change in the same places would score. With a guide it is 1.
         weight: the coupling weight that the user asked for, if any.
     """
 
@@ -108,7 +113,9 @@ class System(eqx.Module):
         self.ceilings = jnp.where(self.misfits <= targets, targets, 1.02 * self.misfits)
         self.unit = total(self._raw_parts(self.start)).astype(self.start.dtype)
         chance = 2 / math.pi if self.mesh.ndim == 2 else 1 / 2  # the mean |cosine| of random directions
-        self.kinship = jnp.clip(self.diagnostics(self.start)["likeness"] / (0.8 * chance), 1.0 if guides else 0.0, 1)
+        self.kinship = jnp.clip(
+            self.diagnostics(self.start)["likeness"] / (0.8 * chance), 1.0 if guides else 0.0, 1
+        )
 
     @property
     def mesh(self) -> Mesh:

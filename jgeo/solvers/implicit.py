@@ -51,13 +51,13 @@ def response(
         value, tangent = eqx.filter_jvp(function, point, direction)
         return jnp.zeros_like(value) if tangent is None else tangent
 
-    point = model, alpha, inputs
+    point, fixed = (model, alpha, inputs), jax.tree.map(lambda _: None, inputs)
     d_model = ~free * derivative(conditions.held, (inputs,), (change,))
     d_model += respond(derivative(conditions.slope, point, (d_model, None, change)))
 
     def by_alpha(d_alpha: Array) -> tuple[Array, Array]:
-        moved = respond(derivative(conditions.slope, point, (None, d_alpha, None)))
-        return moved, derivative(conditions.rule, point, (moved, d_alpha, None)).ravel()
+        moved = respond(derivative(conditions.slope, point, (None, d_alpha, fixed)))
+        return moved, derivative(conditions.rule, point, (moved, d_alpha, fixed)).ravel()
 
     shares = jnp.diag(alpha.ravel()).reshape(alpha.size, *alpha.shape)  # a unit change of each ln α
     moves, rates = jax.lax.map(by_alpha, shares)

@@ -1,0 +1,3 @@
+from experiments.menu import choose
+
+choose("experiments")

@@ -1,0 +1,19 @@
+"""A salt dome whose magnetic model grows a deep tail: the published case, with reflective Newton and LSQR."""
+
+import jgeo
+from experiments import cases
+from experiments.comparison import compare
+
+SOLVERS = {"density": jgeo.ReflectiveNewton(), "magnetisation": jgeo.LSQR()}
+
+
+def main() -> None:
+    recipes = {
+        "automatic": {"solvers": SOLVERS},
+        "as published": {"solvers": SOLVERS, "scheme": jgeo.PublishedSequential()},
+    }
+    compare("dome", cases.dome(), recipes)  # type: ignore[arg-type]
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,38 @@
+"""Couplings and compact models against separate smooth inversions: which recipe recovers the most."""
+
+from typing import Any
+
+import jgeo
+from experiments import cases
+from experiments.common import print_table, save_figure
+from experiments.comparison import DRAWS, over_draws
+
+RECIPES: dict[str, dict[str, Any]] = {
+    "cross-gradient": {},
+    "normalised": {"coupling": jgeo.normalised_cross_gradient},
+    "joint TV": {"coupling": jgeo.joint_total_variation, "scheme": jgeo.Penalised()},
+    "Gramian": {"coupling": jgeo.gramian},
+    "compact, cross-gradient": {"solvers": jgeo.Compact()},
+    "compact, Gramian": {"solvers": jgeo.Compact(), "coupling": jgeo.gramian},
+}
+
+
+def main() -> None:
+    print(
+        f"Medians over {len(DRAWS)} draws. The change is of the mean error, against separate smooth models."
+    )
+    for name, case in (("two_blocks", cases.two_blocks()), ("dome", cases.dome())):
+        runs = {label: over_draws(case, **options) for label, options in RECIPES.items()}
+        smooth = sum(runs["cross-gradient"][0][f"{key} alone"] for key in ("den", "mag"))
+        print_table([
+            {"case": name, "recipe": label}
+            | {key: value for key, value in row.items() if key.endswith(("χ²/N", "error", "target"))}
+            | {"change %": 100 * ((row["den error"] + row["mag error"]) / smooth - 1)}
+            for label, (row, _) in runs.items()
+        ])  # fmt: skip
+        rows = {"true": case.truth} | {label: joint for label, (_, joint) in runs.items()}
+        save_figure(jgeo.plot.compare(rows, case.mesh, outline=case.truth), f"recipes_{name}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,15 @@
+"""Dense and magnetic bodies that are different rocks: the coupling must not force them together."""
+
+import jgeo
+from experiments import cases
+from experiments.comparison import compare
+
+
+def main() -> None:
+    for layout in ("offset", "apart", "crossing"):
+        recipes = {"automatic": {}, "forced": {"scheme": jgeo.Sequential(reduction=300.0)}}
+        compare(f"unlike_{layout}", cases.unlike(layout), recipes)  # type: ignore[arg-type]
+
+
+if __name__ == "__main__":
+    main()
