@@ -4,6 +4,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
+from jgeo.errors import InputError
 from jgeo.joint.tied import LawScheme, Tied, TiedState, state_at
 from jgeo.objective.differences import Model
 from jgeo.objective.penalty import ratio
@@ -24,14 +25,16 @@ class Simultaneous(LawScheme):
     gravity is off its own target and fitted worse than the times. The history's `weight` is w.
 
     Args:
-        solver: by default `LevenbergMarquardt()`. Its `iterations` limit the run.
+        solver: by default `LevenbergMarquardt()`.
+        iterations: the most steps of it.
     """
 
     solver: Solver = eqx.field(default=LevenbergMarquardt(), kw_only=True)
+    iterations: int = eqx.field(default=30, static=True, kw_only=True)
 
-    @property
-    def iterations(self) -> int:  # type: ignore[override]
-        return self.solver.iterations
+    def __check_init__(self) -> None:
+        if not isinstance(self.solver, Solver):
+            raise InputError(f"solver is {self.solver!r}; give an instance, such as jgeo.GaussNewton()")
 
     @eqx.filter_jit
     def init(self, tied: Tied) -> TiedState:

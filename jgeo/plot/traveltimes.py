@@ -62,7 +62,7 @@ def arrivals(velocity: ArrayLike, mesh: Mesh, shot: Sequence[float], *, title: s
 
     def fronts(ax: Axes) -> None:
         lines = ax.contour(*(c / size for c in mesh.centres), times, 14, colors="white", linewidths=0.8)
-        ax.clabel(lines, lines.levels[::2], fontsize=7, fmt="%g")
+        ax.clabel(lines, list(lines.levels)[::2], fontsize=7, fmt="%g")
         ax.plot(*np.divide(shot, size), "*", color=colour(1), markersize=12, clip_on=False)
 
     panel = Cut(mesh, (0, 1)).panel(model, "velocity, and times in ms", scale_of([model], "m/s"))

@@ -63,7 +63,7 @@ class LevenbergMarquardt(Regularised):
     def _direction(
         self, problem: Problem, state: State, penalty: Quadratic, alpha: Scalar
     ) -> tuple[Model, Scalar, Array]:
-        """CG that carries the data residual, so that each derivative is called, and compiled, in one place."""
+        """CG that carries the data residual, so that each derivative is compiled in one place only."""
         data, inverse = problem.linearise(state.model), regulariser_inverse(problem, penalty)
         damped = 1 + state.memory.extra
 
