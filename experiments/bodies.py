@@ -42,7 +42,7 @@ class Bodies(NamedTuple):
 
 
 def _boxes(mesh: jgeo.Mesh, value: float, *boxes: Any) -> Float[np.ndarray, "*shape"]:
-    return np.sum([block(mesh, *box, value=value) for box in boxes], axis=0)
+    return value * np.sum([block(mesh, *box) for box in boxes], axis=0)
 
 
 def two_cubes() -> Bodies:
@@ -84,3 +84,22 @@ def buried_blocks() -> Bodies:
         truth += _boxes(mesh, 0.002, (x, y)) * mesh.along(-1, filled)
     operator = jgeo.Magnetic(mesh, stations_over(mesh, 1.0), (53.0, 3.5, 50_000.0))
     return Bodies(truth, operator, 0.03, 0.0005, {"bounds": (0.0, None)})
+
+
+def compare_compact(case: Bodies, name: str, recipe: jgeo.DataSpace, depth_exponent: float) -> dict[str, Any]:
+    """Print five noise draws of the recipe and of `Compact()`, and return the first draw's models."""
+    from experiments.common import print_table  # late: a benchmark times the import of this module
+
+    results = {
+        "published recipe": [
+            jgeo.invert(case.problem(seed, depth_exponent=depth_exponent), recipe) for seed in range(5)
+        ],
+        "compact": [jgeo.invert(case.problem(seed), jgeo.Compact()) for seed in range(5)],
+    }
+    for method, draws in results.items():
+        rows = [{"method": method, "draw": seed, **case.row(result)} for seed, result in enumerate(draws)]
+        print_table(rows)
+        print(f"median error {np.median([row['error'] for row in rows]):.3f}\n")
+    return {"true": {name: case.truth}} | {
+        method: {name: draws[0].model} for method, draws in results.items()
+    }

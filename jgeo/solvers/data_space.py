@@ -24,7 +24,7 @@ class Memory(NamedTuple):
     """W_ε⁻², the iterations made, and the model, data and χ² of the best fit so far."""
 
     support: Model
-    count: Array
+    made: Array
     best: tuple[Model, Data, Scalar]
 
 

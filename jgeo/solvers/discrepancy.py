@@ -30,11 +30,11 @@ class Discrepancy(KrylovRule):
 
     def choose(self, problem: Problem, matrix: Callable[[Data], Data], residual: Data) -> Scalar:
         spectrum, aim = lanczos(matrix, residual, self.steps), expected_misfit(problem)
+        aim = jnp.maximum(aim, (1 + FUTILE) * spectrum.chi2(spectrum.span[0] / 100))
 
         def score(alpha: Scalar) -> Scalar:
             chi2 = spectrum.chi2(alpha)
-            futile = (chi2 > aim) & (spectrum.cost(alpha) < FUTILE * chi2) & (alpha < spectrum.span[1])
-            return jnp.where((chi2 <= aim) | futile, -alpha, chi2)
+            return jnp.where(chi2 <= aim, -alpha, chi2)
 
         return spectrum.best(score)
 

@@ -35,9 +35,9 @@ class LiOldenburg(Linearised):
         count = jnp.maximum(walls.sum(), 1).astype(limits.dtype)
 
         def unfinished(carry: Any) -> Array:
-            point, *_, barrier, offer, _, rounds = carry
-            wanted = local.forcing * -point.value
-            return (2 * barrier * count + offer > jnp.maximum(wanted, local.negligible)) & (rounds < 40)
+            point, *_, barrier, offer, spent, rounds = carry
+            wanted = jnp.maximum(local.forcing * -point.value, local.negligible)
+            return (2 * barrier * count + offer > wanted) & (rounds < 40) & (spent < local.budget)
 
         def advance(carry: Any) -> Any:
             point, gaps, forces, barrier, _, spent, rounds = carry
@@ -63,7 +63,7 @@ class LiOldenburg(Linearised):
         gaps = jnp.where(walls, jnp.maximum(inward * (point.step - limits), jnp.finfo(count.dtype).tiny), 1)
         first = (point, gaps, barrier / gaps, barrier, local.objective, 0, 0)
         point, *_, spent, _ = jax.lax.while_loop(unfinished, advance, first)
-        return local.clip(point.step), spent
+        return local.clip(point.step), jnp.asarray(spent)
 
 
 def _interior(local: Subproblem, walls: Scalar) -> tuple[Point, Scalar]:

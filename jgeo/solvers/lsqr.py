@@ -9,7 +9,7 @@ from jaxtyping import Array, Scalar
 
 from jgeo.errors import InputError
 from jgeo.objective.differences import Model
-from jgeo.objective.penalty import ratio, root
+from jgeo.objective.penalty import ratio, root, total
 from jgeo.solvers.subproblem import Linearised, Point, Subproblem
 
 Rows = list[Array]
@@ -77,7 +77,7 @@ def _lsqr(
     """The x that minimises ‖push(x) − rhs‖², given pull(rhs); the fall of that sum; and the steps taken."""
 
     def unit(u: Rows) -> tuple[Rows, Scalar]:
-        length = root(sum(jnp.sum(row * row) for row in u))
+        length = root(total(u))
         return [row * ratio(1.0, length) for row in u], length
 
     def vectors(u: Rows, p: Model) -> _Vectors:
@@ -104,4 +104,4 @@ def _lsqr(
     first = vectors(u, pulled * ratio(1.0, beta))
     carry = (first, jnp.zeros_like(pulled), first.v, first.alpha, beta, 0 * beta, 0 * beta, 0)
     _, x, *_, gain, _, steps = jax.lax.while_loop(unfinished, advance, carry)
-    return x, gain, steps
+    return x, gain, jnp.asarray(steps)

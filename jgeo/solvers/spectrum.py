@@ -55,9 +55,11 @@ class Spectrum(NamedTuple):
 
     @property
     def span(self) -> tuple[Scalar, Scalar]:
-        """The least eigenvalue that is more than rounding, and the largest."""
-        top = jnp.where(self.values.max() > 0, self.values.max(), 1)
-        return jnp.where(self.values > 100 * jnp.finfo(top.dtype).eps * top, self.values, top).min(), top
+        """The least eigenvalue above rounding, and the largest, bar a lone one from R's null space."""
+        real = self.values > 100 * jnp.finfo(self.values.dtype).eps * self.values.max()
+        low = jnp.where(real.any(), jnp.where(real, self.values, jnp.inf).min(), 1)
+        joined = self.values[1:] < 1000 * self.values[:-1]
+        return low, jnp.max(self.values[1:] * joined, initial=low)
 
     def best(self, score: Callable[[Scalar], Scalar]) -> Scalar:
         """The resolved α of least score: on a logarithmic grid, and then on a finer one around the winner."""

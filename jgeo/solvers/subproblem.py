@@ -36,12 +36,14 @@ class Subproblem:
         movable: the cells that are neither air nor known.
         diagonal: of the regulariser's share of the curvature.
         forcing: the share of the gain that a solve may leave behind.
+        steps, budget: the most steps in one solve, and those after which no further solve starts.
         negligible: a gain too small to matter at the solver's tolerance.
     """
 
     def __init__(self, problem: Problem, state: State, alpha: Scalar, solver: Regularised) -> None:
         self.problem, self.model, self.alpha = problem, state.model, alpha
         self.forcing, self.steps = min(0.1, 3 * solver.tolerance), solver.inner
+        self.budget = 5 * solver.inner
         self.parts = problem.penalty_parts(state.model)
         self.data, penalty = problem.linearise(state.model), expand(self.parts, state.model)
         self.residual = problem.whiten(state.predicted)
@@ -99,12 +101,12 @@ class Subproblem:
         def again(carry: Any) -> Any:
             point, _, spent, count = carry
             new, offer, steps = advance(point, count)
-            more = (offer > self.forcing * -new.value) & (new.value != point.value)
+            more = (offer > self.forcing * -new.value) & (new.value != point.value) & (spent < self.budget)
             return new, more & self.problem.bounded, spent + steps + 1, count + 1
 
         first = (self.origin, jnp.asarray(True), 0, 0)
         point, _, spent, _ = jax.lax.while_loop(lambda c: c[1] & (c[3] < rounds), again, first)
-        return point.step, spent
+        return point.step, jnp.asarray(spent)
 
     def snapped(self, step: Model, tolerance: float) -> Model:
         """`step`, with the cells that are pressed close against a bound put on it."""
