@@ -24,8 +24,8 @@ def fit_gradient(picks: Picks, depths: Float[np.ndarray, " positions"]) -> Gradi
         raise InputError("the picks have no times; give Picks(..., values=times) in seconds")
     if (bad := ~np.isfinite(picks.values)).any():
         raise InputError(
-            f"pick {bad.argmax()} has the time {picks.values[bad.argmax()]:g}; it must be finite, so correct it "
-            "or leave it out"
+            f"pick {bad.argmax()} has the time {picks.values[bad.argmax()]:g}; it must be finite, "
+            "so correct it or leave it out"
         )
     distance = np.linalg.norm(picks.stations[picks.shots] - picks.stations[picks.receivers], axis=1)
     usable = np.flatnonzero((distance > 0) & (picks.values > 0))

@@ -38,7 +38,7 @@ def picks(picks: Picks, *, title: str | None = None) -> Figure:
         ax.ticklabel_format(useOffset=False, style="plain")
 
     style, label = (".-", "receiver's distance (m)") if on_line else (".", "offset (m)")
-    apparent = offset / np.where(times > 0, times, np.nan)
+    apparent = offset / np.where((times > 0) & (offset > 0), times, np.nan)
     curves = Panel(
         lambda ax: draw(ax, x, 1e3 * times, style, label, "time (ms)"), "first arrivals, by shot", 0.6
     )
