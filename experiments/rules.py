@@ -19,7 +19,7 @@ def solver_for(rule: jgeo.Rule, problem: jgeo.Problem) -> jgeo.Solver:
 
 def main() -> None:
     case = two_blocks()
-    draws = [case.problems(jax.random.key(seed))["density"] for seed in range(5)]
+    draws = [case.problems(jax.random.key(seed))["density"] for seed in range(3)]
     rows, panels = [], {"true": {"density": case.truth["density"]}}
     for scale in (1, 3):
         problems = [jgeo.Problem(p.forward, p.data, p.sigma / scale) for p in draws]
@@ -38,7 +38,7 @@ def main() -> None:
             )
             if scale == 1:
                 panels[type(rule).__name__] = {"density": results[0].model}
-    print("Gravity over two blocks; medians of five noise draws; α and χ² for the true σ")
+    print("Gravity over two blocks; medians of three noise draws; α and χ² for the true σ")
     print_table(rows)
     save_figure(jgeo.plot.compare(panels, case.mesh), "rules")
 

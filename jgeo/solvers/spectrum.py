@@ -14,7 +14,6 @@ from jgeo.errors import InputError
 from jgeo.objective.differences import Model
 from jgeo.objective.penalty import expand, root, stencil_diagonal
 from jgeo.objective.problem import Data, Problem
-from jgeo.solvers.cg import conjugate_gradients
 from jgeo.solvers.precondition import regulariser_inverse
 from jgeo.solvers.rule import Rule
 
@@ -71,7 +70,8 @@ class Spectrum(NamedTuple):
             return grid[winner] + (grid[1] - grid[0]) * jnp.array([-1, 1], grid.dtype)
 
         low, high = self.span
-        return jnp.exp(jax.lax.fori_loop(0, 2, zoom, jnp.log(jnp.stack([low / 100, high * 100]))).mean())
+        low = jnp.maximum(low / 100, jnp.finfo(high.dtype).eps ** (2 / 3) * high)  # above rounding
+        return jnp.exp(jax.lax.fori_loop(0, 2, zoom, jnp.log(jnp.stack([low, high * 100]))).mean())
 
 
 def signs(shape: tuple[int, ...], dtype: Any) -> Array:
@@ -118,12 +118,12 @@ def data_space(problem: Problem) -> tuple[Callable[[Data], Data], Data]:
 
     @jax.jit
     def spread(force: Model) -> Data:
-        change, _ = conjugate_gradients(
+        change, _ = jax.scipy.sparse.linalg.cg(
             lambda v: free * (penalty.curvature(free * v) + ridge * v),
             free * force,
-            precondition=lambda r: free * inverse(free * r),
-            forcing=eps**0.75,
-            steps=500,
+            M=lambda r: free * inverse(free * r),
+            tol=eps**0.8,  # errors here become false eigenvalues, which must stay under every candidate α
+            maxiter=500,
         )
         return data.push(change)
 
