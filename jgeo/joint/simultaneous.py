@@ -22,7 +22,8 @@ class Simultaneous(LawScheme):
     """Minimise χ²(times) + w·χ²(gravity) + α·penalty over the velocity, with the seismic regulariser.
 
     A few gravity readings could go unfitted among thousands of picks. So w starts at 1, and doubles while
-    gravity is off its own target and fitted worse than the times. The history's `weight` is w.
+    gravity is off its own target and fitted worse than the times. It falls below 1 only if gravity's noise is
+    being fitted. The history's `weight` is w.
 
     Args:
         solver: by default `LevenbergMarquardt()`.
@@ -46,7 +47,9 @@ class Simultaneous(LawScheme):
         lag = _lag(tied, state)
         factor = jnp.where(lag > 1, 2, jnp.where(lag < 0.7, 0.5, 1))
         begun = state.diagnostics["inner"] > 0
-        weight = jnp.clip(state.diagnostics["weight"] * jnp.where(begun, factor, 1), 1, _HEAVIEST)
+        weight, overfitted = state.diagnostics["weight"], state.chi2[1] < 0.45 * tied.gravity.target
+        lightest = jnp.where(overfitted, 1 / _HEAVIEST, jnp.minimum(weight, 1))
+        weight = jnp.clip(weight * jnp.where(begun, factor, 1), lightest, _HEAVIEST)
         # w looks after gravity, so the target is set for α to answer to the times alone.
         chi2 = state.chi2[0] + weight * state.chi2[1]
         target = tied.seismic.target * ratio(chi2, state.chi2[0], 1.0)

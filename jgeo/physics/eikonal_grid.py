@@ -104,12 +104,15 @@ def make_stencil(
     return Stencil(*jax.device_put((tuple(offsets), tuple(near), tuple(reach))))
 
 
-def node_slowness(mesh: Mesh, velocity: Float[Array, "*shape"]) -> Float[Array, "*nodes"]:
+def node_slowness(
+    mesh: Mesh, velocity: Float[Array, "*shape"], hold_trend: bool = False
+) -> Float[Array, "*nodes"]:
     """Interpolate log-velocity from the rock cells' centres to the nodes.
 
     The geometric mean on an interface keeps a head wave's delay nearly exact. At the surface the vertical
     trend is continued, through van Albada's limiter, so that a gradient reaches the ground but a thin layer
-    does not overshoot.
+    does not overshoot. `hold_trend` leaves that continuation out of the derivative, where it gives negative
+    terms.
     """
     log = jnp.log(jnp.where(mesh.active, velocity, 1))
     count, thickness = mesh.shape[0], mesh.widths[-1]
@@ -119,7 +122,8 @@ def node_slowness(mesh: Mesh, velocity: Float[Array, "*shape"]) -> Float[Array, 
     lid = np.r_[thickness[0], thickness]
     rise = (lid[np.minimum(mesh.air, count - 1)] + thickness[layers[0]]) / 2
     a, b = (top[:-1] - top[1:]) * (rise / spacing).astype(log.dtype)
-    ghost = top[0] + a * b * (a + b) / (a * a + b * b + _FLAT**2)
+    trend = a * b * (a + b) / (a * a + b * b + _FLAT**2)
+    ghost = top[0] + (jax.lax.stop_gradient(trend) if hold_trend else trend)
 
     # A layer is added on top, so that every column has a cell above its rock to hold the continued value.
     layer = jax.lax.broadcasted_iota(jnp.int32, (count + 1, *mesh.shape[1:]), 0)

@@ -134,12 +134,12 @@ def _check_joined(mesh: Mesh, cells: Int[np.ndarray, "2 n dim"], pairs: Int[np.n
 
 
 @eqx.filter_jit
-def _times(operator: Traveltime, velocity: Array) -> Array:
+def _times(operator: Traveltime, velocity: Array, hold_trend: bool = False) -> Array:
     def interpolate(values: Array, table: tuple[Array, Array]) -> Array:
         return (values.ravel()[table[0]] * table[1].astype(values.dtype)).sum(axis=-1)
 
     offsets, near, reach = jax.tree.map(lambda x: x.astype(velocity.dtype), operator._stencil)
-    slowness = node_slowness(operator.mesh, velocity)
+    slowness = node_slowness(operator.mesh, velocity, hold_trend)
 
     def block(shots: tuple) -> Array:
         tau = mean_slowness(Stencil(shots[0], shots[1], reach), slowness, shots[2])
@@ -154,5 +154,5 @@ def _times(operator: Traveltime, velocity: Array) -> Array:
 
 @eqx.filter_jit
 def _coverage(operator: Traveltime, velocity: Array) -> Array:
-    gradient = jax.grad(lambda v: _times(operator, v).sum())(velocity)
+    gradient = jax.grad(lambda v: _times(operator, v, hold_trend=True).sum())(velocity)
     return jnp.where(operator.mesh.active, jnp.maximum(-gradient * velocity**2, 0), 0)
