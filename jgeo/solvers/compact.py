@@ -130,7 +130,8 @@ class Compact(Solver):
             paid = cost(new.model)
             steering = _steer(problem, steering, new.chi2, paid, before - new.chi2 - paid)
         still = total([new.model - state.model]) <= self.tolerance**2 * total([new.model - problem.reference])
-        calm = jnp.maximum(jnp.abs(steering.change), jnp.abs(state.memory[1].change) / 2) <= 0.05
+        near = steering.gain * math.sqrt(0.5 / len(problem.data))  # χ² within half a scatter of its aim
+        calm = jnp.abs(steering.change) <= jnp.minimum(near, 0.05)
         settled = (steering.change == 0) | (calm & (new.chi2 <= problem.target))
         return new.replace(alpha=alpha, memory=(motion, steering), done=new.done | (still & settled))
 

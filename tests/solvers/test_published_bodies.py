@@ -22,7 +22,7 @@ def test_compact_puts_raglans_body_where_the_1997_model_has_it(data):
     survey, mesh = jgeo.read_survey(data / "raglan/obs.mag"), jgeo.io.read_mesh(data / "raglan/mesh.msh")
     magnetic = jgeo.Magnetic(mesh, survey.stations, survey.field)
     problem = jgeo.Problem(
-        magnetic, survey.values, survey.sigma, bounds=(0, None), trend=0, target=30 * len(survey)
+        magnetic, survey.values, survey.sigma, bounds=(0, None), trend=0, target=10 * len(survey)
     )
     model = np.asarray(jgeo.invert(problem, jgeo.Compact()).model)
     inner = np.pad(model[:, 3:-3, 3:-3], ((0, 0), (3, 3), (3, 3)))  # the sides stand in for sources beyond
