@@ -39,12 +39,12 @@ class DerivativeCheck:
         dot = "not made (reverse mode only)" if self.dot_error is None else f"{self.dot_error:.1e}"
         orders = [f"{order:7.1f}" if np.isfinite(order) else "" for order in _orders(self.remainders)]
         rows = zip(self.steps, self.remainders, ["", *orders], strict=True)
-        return "\n".join([
-            "Derivatives FAILED: " + "; ".join(self.faults) if self.faults else "Derivatives passed",
-            f"  against finite differences {self.error:.1e}, dot test {dot}",
-            "   step  remainder  order (2 if right, 1 if wrong, until rounding takes over)",
-            *(f"  {step:.0e}  {remainder:9.1e}{order}" for step, remainder, order in rows),
-        ])  # fmt: skip
+        table = ["   step  remainder  order (2 if right, 1 if wrong, until rounding takes over)"]
+        table += [f"  {step:.0e}  {remainder:9.1e}{order}" for step, remainder, order in rows]
+        if self and self.remainders[0] <= 10 * self.remainders[-1]:
+            table = ["  the function is linear here: its Taylor remainders are only rounding"]
+        verdict = "Derivatives FAILED: " + "; ".join(self.faults) if self.faults else "Derivatives passed"
+        return "\n".join([verdict, f"  against finite differences {self.error:.1e}, dot test {dot}", *table])
 
 
 def _orders(remainders: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""What the data resolve: the linear response of an inversion to the true model, and to its reference."""
+"""What the data resolve, and how deep they see."""
 
 import warnings
 
@@ -11,6 +11,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jgeo.errors import InputError
 from jgeo.mesh import Mesh
+from jgeo.objective.checks import require
 from jgeo.objective.differences import Model
 from jgeo.objective.penalty import expand
 from jgeo.objective.problem import Problem
@@ -18,10 +19,11 @@ from jgeo.solvers.cg import conjugate_gradients
 from jgeo.solvers.precondition import regulariser_inverse
 from jgeo.solvers.result import Result
 from jgeo.studies.outputs import on_mesh
-from jgeo.studies.solution import require_solution
+from jgeo.studies.solution import require_result, require_solution
 from jgeo.survey import as_points
 
 MOST_STEPS = 5000
+PROBES = 256
 
 
 @eqx.filter_jit
@@ -42,14 +44,9 @@ def _recover(problem: Problem, model: Model, alpha: Array, changes: Array) -> tu
     return jax.lax.map(recover, changes.astype(model.dtype))
 
 
-def _recovered(problem: Problem, result: Result, changes: np.ndarray) -> np.ndarray:
+def _require_scalar_model(problem: Problem) -> None:
     if problem.shape != problem.mesh.shape:
         raise InputError("the model has a vector in each cell; this measure needs one number a cell")
-    found, steps = jax.device_get(_recover(problem, result.model, result.alpha, jnp.asarray(changes)))
-    if steps.max() >= MOST_STEPS:
-        message = f"the response had not converged after {MOST_STEPS} steps; α may be too small"
-        warnings.warn(message, RuntimeWarning, stacklevel=3)
-    return found
 
 
 def _cell_at(mesh: Mesh, point: np.ndarray) -> tuple[int, ...]:
@@ -81,44 +78,71 @@ def point_spread(problem: Problem, result: Result, points: Float[ArrayLike, "*po
         An array on the mesh, with a leading axis `point` if there were rows. Air is NaN.
     """
     require_solution(problem, result)
+    _require_scalar_model(problem)
     rows, mesh = as_points(np.atleast_2d(points), "points"), problem.mesh
     spikes = np.zeros((len(rows), *mesh.shape))
     for spike, point in zip(spikes, rows, strict=True):
         spike[_cell_at(mesh, point)] = 1
-    spread = on_mesh(_recovered(problem, result, spikes), mesh, ["point"]).rename("point_spread")
+    found, steps = _recover(problem, result.model, result.alpha, jnp.asarray(spikes))
+    if steps.max() >= MOST_STEPS:
+        message = f"the response had not converged after {MOST_STEPS} steps; α may be too small"
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    spread = on_mesh(found, mesh, ["point"]).rename("point_spread")
     return spread if np.ndim(points) == 2 else spread[0]
 
 
-def depth_of_investigation(problem: Problem, result: Result, *, threshold: float = 0.5) -> xr.Dataset:
-    """Where the result hangs on the reference model, and not on the data.
+@eqx.filter_jit
+def _column_signal(problem: Problem, model: Model, windows: list[Array], probes: Array) -> Model:
+    """‖J·body‖ for the body under each cell, as the root of Σ (probe·J·body)²."""
+    data, rock = problem.linearise(model), problem.mesh.active
 
-    The index is (m₁ − m₂)/(r₁ − r₂) for inversions with two uniform references and the result's α: near 0
-    where the data decide, and near 1 where the reference does. It is found from the problem linearised at
-    the result, without its bounds. Depth weights are part of the prior, and shape it strongly.
+    def add(total: Model, probe: Array) -> tuple[Model, None]:
+        bodies = jax.lax.cumsum(rock * data.pull(probe), axis=0, reverse=True)
+        for axis, window in enumerate(windows):
+            bodies = (bodies.swapaxes(-1, -1 - axis) @ window.astype(model.dtype)).swapaxes(-1, -1 - axis)
+        return total + bodies**2, None
+
+    return jnp.sqrt(jax.lax.scan(add, jnp.zeros_like(model), probes.astype(model.dtype))[0])
+
+
+def depth_of_investigation(
+    problem: Problem,
+    result: Result,
+    *,
+    contrast: float | None = None,
+    width: float | None = None,
+    threshold: float = 3.0,
+) -> xr.Dataset:
+    """How deep a body could be buried and still show in the data. The regulariser plays no part.
+
+    The body is a column that runs from a cell's top to the base of the mesh. Its signal is the length of
+    the change that it makes to data/σ, linearised at the result: exact for up to 256 data, and otherwise
+    estimated to about 5%. To be seen is not to be resolved: for that, see `point_spread`.
+
+    Args:
+        contrast: the body's, in the model's unit. By default the largest departure from the reference.
+        width: the body's, in metres, to the nearest cells. By default a tenth of the mesh's.
+        threshold: the least signal that counts as seen, in standard deviations.
 
     Returns:
-        `index` on the mesh, NaN in the air; and for each column, `depth`: the metres from the ground to the
-        base of the deepest cell whose |index| is under `threshold`.
+        `signal` on the mesh, NaN in the air; and for each column, `depth`: the metres from the ground to
+        the base of the deepest cell whose signal reaches the threshold.
     """
-    require_solution(problem, result)
-    if not 0 < threshold < 1:
-        raise InputError(f"threshold is {threshold}; it must lie between 0 and 1")
-    mesh, model = problem.mesh, result.model
-    if not _feels_a_shift(problem, model):
-        raise InputError(
-            "the regulariser ignores a uniform change of the reference, so the index would be 0 everywhere; "
-            "add a Smallness() term, or use point_spread"
-        )
-    # What the data do not recover of a uniform change is what the reference supplies.
-    index = on_mesh(1 - _recovered(problem, result, np.ones((1, *mesh.shape)))[0], mesh)
-    index = index.where(np.broadcast_to(problem.lower < problem.upper, mesh.shape) | index.isnull(), 0)
+    require_result(problem, result)
+    _require_scalar_model(problem)
+    mesh = problem.mesh
+    if contrast is None:
+        contrast = float(np.nanmax(np.abs(on_mesh(result.model - problem.reference, mesh).values)))
+    width = min(w.sum() for w in mesh.widths[:-1]) / 10 if width is None else width
+    for name, value in (("contrast", contrast), ("width", width), ("threshold", threshold)):
+        require(name, value, lambda v: np.isfinite(v) & (v > 0), "give a positive number")
+    windows = [jnp.asarray(np.abs(c - c[:, None]) <= width / 2 * (1 + 1e-9)) for c in mesh.centres[:-1]]
+    if result.count <= PROBES:
+        probes = np.eye(result.count)
+    else:
+        probes = np.random.default_rng(0).choice([-1, 1], (PROBES, result.count)) / np.sqrt(PROBES)
+    signal = on_mesh(contrast * _column_signal(problem, result.model, windows, jnp.asarray(probes)), mesh)
     bases = mesh.surface - mesh.along(-1, mesh.edges[-1][1:])
-    depth = np.where(np.abs(index.values) < threshold, bases, 0).max(axis=0)
-    return xr.Dataset({"index": index, "depth": (index.dims[1:], depth, {"units": "m"})})
-
-
-@eqx.filter_jit
-def _feels_a_shift(problem: Problem, model: Model) -> Array:
-    curvature, ones = expand(problem.penalty_parts(model), model).curvature, jnp.ones_like(model)
-    stripes = jnp.cos(jnp.arange(model.size, dtype=model.dtype)).reshape(model.shape)
-    return jnp.vdot(ones, curvature(ones)) > 1e-10 * jnp.vdot(stripes, curvature(stripes))
+    depth = np.where(signal.values >= threshold, bases, 0).max(axis=0)
+    variables = {"signal": signal, "depth": (signal.dims[1:], depth, {"units": "m"})}
+    return xr.Dataset(variables, attrs={"contrast": contrast, "width": width, "threshold": threshold})

@@ -16,6 +16,7 @@ import jgeo
 from jgeo.studies import runner, sweep
 from jgeo.studies.fingerprint import fingerprint
 from jgeo.studies.grid import Grid
+from tests import fabricated
 
 
 def wave(a, n, shape="sin"):
@@ -43,6 +44,18 @@ def test_groups_hold_each_member_once_and_share_their_looped_settings(axes):
     grid = Grid({f"s{i}": range(n) if mapped else list("abcd"[:n]) for i, (n, mapped) in enumerate(axes)})
     assert sorted(grid.groups().ravel()) == list(range(grid.size))
     assert all(grid.looped(m) == grid.looped(row[0]) for row in grid.groups() for m in row)
+
+
+def test_a_joint_result_becomes_a_variable_a_model():
+    joint = fabricated.joint(jgeo.Mesh.regular((4, 3, 2), 10.0))
+
+    def study(weight):
+        return eqx.tree_at(lambda j: j.results[1].model, joint, weight * joint["density"].model)
+
+    found = sweep(study, {"weight": [1.0, 3.0]})
+    assert found.density.dims == ("weight", "elevation", "northing", "easting")
+    np.testing.assert_array_equal(found.density.sel(weight=3), 3 * joint["density"].model)
+    assert (found.status == joint.status).all() and (found.weight_used == joint.weight).all()
 
 
 def test_a_dict_labels_objects_and_keeps_numbers_concrete():

@@ -33,12 +33,19 @@ def test_a_point_spread_is_a_column_of_the_resolution_matrix(linear):
     np.testing.assert_allclose(spread.values.ravel(), column, atol=1e-5 * column.max())
 
 
-def test_the_index_of_investigation_compares_two_references(linear):
-    found = depth_of_investigation(linear.problem, linear.result, threshold=0.3)
-    index = ((linear.minimum(1.0) - linear.minimum(-1.0)) / 2).reshape(10, 20)
-    np.testing.assert_allclose(found["index"], index, atol=1e-5)
-    deepest = [10 * max(np.flatnonzero(abs(column) < 0.3) + 1, default=0) for column in index.T]
-    assert found.depth.values.tolist() == deepest and max(deepest) > 0
+def test_the_depth_of_investigation_is_where_a_buried_column_fades(linear, monkeypatch):
+    problem, result, signal = linear.problem, linear.result, np.zeros((10, 20))
+    for layer, column in np.ndindex(signal.shape):
+        body = np.zeros(signal.shape)
+        body[layer:, max(column - 1, 0) : column + 2] = 0.1
+        signal[layer, column] = np.linalg.norm(linear.matrix @ body.ravel() / 0.01)
+    found = depth_of_investigation(problem, result, contrast=0.1, width=30)
+    np.testing.assert_allclose(found.signal, signal)
+    assert found.depth.values.tolist() == (10 * (signal >= 3).sum(axis=0)).tolist()
+    assert 0 < found.depth[0] < found.depth[10] < 100
+    monkeypatch.setattr(jgeo.studies.resolution, "PROBES", 19)
+    estimate = depth_of_investigation(problem, result, contrast=0.1, width=30)
+    assert 0 < np.abs(estimate.signal / signal - 1).mean() < 2 / np.sqrt(2 * 19)
 
 
 def test_a_result_becomes_variables_with_air_masked(linear):
@@ -64,7 +71,7 @@ def test_what_has_no_answer_is_refused(linear):
         (lambda: ensemble(problem, result, key, members=1), "members is 1"),
         (lambda: ensemble(problem, result, key, solver=jgeo.DataSpace()), "takes an α"),
         (lambda: point_spread(problem, result, (95.0, 25.0)), "elevation is 25"),
-        (lambda: depth_of_investigation(with_regulariser(jgeo.Smoothness()), result), "Smallness"),
+        (lambda: depth_of_investigation(problem, result, width=-1), "width is -1"),
     ]:
         with pytest.raises(jgeo.InputError, match=message):
             call()
