@@ -1,7 +1,6 @@
 """Separate against joint inversion of a synthetic case, over several noise draws."""
 
 import warnings
-from collections.abc import Mapping
 from typing import Any
 
 import jax
@@ -11,6 +10,7 @@ import jgeo
 from experiments.cases import Case
 from experiments.common import print_table, save_figure
 
+Recipes = dict[str, dict[str, Any]]  # a label, and the options of invert_joint
 DRAWS = range(8)  # jgeo's defaults were chosen on draws 100 to 103
 
 
@@ -37,13 +37,13 @@ def over_draws(case: Case, **options: Any) -> tuple[dict[str, Any], jgeo.JointRe
     return medians | {"on target": f"{sum(bool(r.fitted) for r in results)}/{len(results)}"}, results[0]
 
 
-def compare(name: str, case: Case, recipes: Mapping[str, dict[str, Any]]) -> jgeo.JointResult:
+def compare(name: str, case: Case, recipes: Recipes) -> jgeo.JointResult:
     """Print each recipe's medians, draw the first draw's models, and return the first recipe's result."""
     runs = {label: over_draws(case, **options) for label, options in recipes.items()}
     print(f"{name}: medians over {len(DRAWS)} noise draws; errors are ‖m − true‖/‖true‖")
     print_table([{"recipe": label} | row for label, (row, _) in runs.items()])
     joints = {label: joint for label, (_, joint) in runs.items()}
     first = next(iter(joints.values()))
-    rows = {"true": case.truth, "separate": first.separate} | joints
+    rows: dict[str, Any] = {"true": case.truth, "separate": first.separate} | joints
     save_figure(jgeo.plot.compare(rows, case.mesh, outline=case.truth), name)
     return first

@@ -2,17 +2,17 @@
 
 import jgeo
 from experiments import cases
-from experiments.comparison import compare
+from experiments.comparison import Recipes, compare
 
-SOLVERS = {"density": jgeo.ReflectiveNewton(), "magnetisation": jgeo.LSQR()}
+SOLVERS: dict[str, jgeo.Solver] = {"density": jgeo.ReflectiveNewton(), "magnetisation": jgeo.LSQR()}
 
 
 def main() -> None:
-    recipes = {
+    recipes: Recipes = {
         "automatic": {"solvers": SOLVERS},
         "as published": {"solvers": SOLVERS, "scheme": jgeo.PublishedSequential()},
     }
-    compare("dome", cases.dome(), recipes)  # type: ignore[arg-type]
+    compare("dome", cases.dome(), recipes)
 
 
 if __name__ == "__main__":

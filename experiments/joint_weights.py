@@ -2,6 +2,7 @@
 
 import itertools
 import warnings
+from typing import Any
 
 import jax
 import numpy as np
@@ -20,8 +21,8 @@ def errors(case: cases.Case, solvers: dict[str, jgeo.Solver] | None, draw: int) 
     """The mean of the two model errors: with automatic weights, and over the grid."""
     problems = case.problems(jax.random.key(draw))
 
-    def error(**options: object) -> float:
-        joint = jgeo.invert_joint(problems, solvers=solvers, **options)  # type: ignore[arg-type]
+    def error(**options: Any) -> float:
+        joint = jgeo.invert_joint(problems, solvers=solvers, **options)
         return float(np.mean([case.error(name, joint[name].model) for name in joint]))
 
     grid = [
@@ -40,7 +41,7 @@ def main() -> None:
     }
     figure, rows = Figure(figsize=(12, 3.6), layout="constrained"), []
     for axes, (name, (case, solvers)) in zip(figure.subplots(1, 3), studies.items(), strict=True):
-        runs = [errors(case, solvers, draw) for draw in DRAWS]  # type: ignore[arg-type]
+        runs = [errors(case, solvers, draw) for draw in DRAWS]
         automatic, grids = (np.array(column) for column in zip(*runs, strict=True))
         best = grids.min(axis=(1, 2))  # the search picks anew for each draw
         excess = 100 * (automatic / best - 1)

@@ -8,7 +8,7 @@ from experiments.common import data_path, print_table, save_figure
 
 def main() -> None:
     survey = jgeo.read_survey(data_path("laguna-del-maule/LdM_grav_obs.grv"), kind="gravity")
-    low = survey.stations[np.argmin(survey.values)]
+    low = survey.stations[np.argmin(np.asarray(survey.values))]
     own = jgeo.io.read_mesh(data_path("laguna-del-maule/craig_chile.msh"))
     meshes = {
         "default": jgeo.Mesh.around(survey, topography="stations"),

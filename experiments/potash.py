@@ -1,5 +1,7 @@
 """A light, diamagnetic salt plug under regional trends. SYNTHETIC: the study's field data are not public."""
 
+from typing import Any
+
 import jax
 import numpy as np
 
@@ -36,7 +38,7 @@ def main() -> None:
 
     print("Synthetic. Depths at which the model exceeds half its peak; the plug runs from 38 to 150 m.")
     print_table([row(k, n, r[n]) for k, r in (("separate", joint.separate), ("joint", joint)) for n in joint])
-    rows = {"true": truth, "separate": joint.separate, "joint": joint}
+    rows: dict[str, Any] = {"true": truth, "separate": joint.separate, "joint": joint}
     save_figure(jgeo.plot.compare(rows, mesh, outline=truth, title="Synthetic potash plug"), "potash")
 
 

@@ -8,6 +8,8 @@ from experiments.common import data_path, print_table, save_figure
 
 def main() -> None:
     survey = jgeo.read_survey(data_path("raglan/obs.mag"))
+    assert isinstance(survey, jgeo.Survey)
+    assert survey.field is not None
     own = jgeo.io.read_mesh(data_path("raglan/mesh.msh"))
     runs = {
         "default mesh": (jgeo.Mesh.around(survey), None),

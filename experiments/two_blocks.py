@@ -3,18 +3,18 @@
 import jgeo
 from experiments import cases
 from experiments.common import save_figure
-from experiments.comparison import compare
+from experiments.comparison import Recipes, compare
 
-SOLVERS = {"density": jgeo.LSQR(), "magnetisation": jgeo.GPRN()}
+SOLVERS: dict[str, jgeo.Solver] = {"density": jgeo.LSQR(), "magnetisation": jgeo.GPRN()}
 
 
 def main() -> None:
     case = cases.two_blocks()
-    recipes = {
+    recipes: Recipes = {
         "automatic": {"solvers": SOLVERS},
         "as published": {"solvers": SOLVERS, "scheme": jgeo.PublishedSequential()},
     }
-    joint = compare("two_blocks", case, recipes)  # type: ignore[arg-type]
+    joint = compare("two_blocks", case, recipes)
     density = case.truth["density"]
     rocks = {"host": density == 0, "west block": density == 0.8, "east block": density == 1}
     save_figure(jgeo.plot.cross_plot(joint, rocks=rocks), "two_blocks_cross_plot")

@@ -2,13 +2,13 @@
 
 import jgeo
 from experiments import cases
-from experiments.comparison import compare
+from experiments.comparison import Recipes, compare
 
 
 def main() -> None:
     for layout in ("offset", "apart", "crossing"):
-        recipes = {"automatic": {}, "forced": {"scheme": jgeo.Sequential(reduction=300.0)}}
-        compare(f"unlike_{layout}", cases.unlike(layout), recipes)  # type: ignore[arg-type]
+        recipes: Recipes = {"automatic": {}, "forced": {"scheme": jgeo.Sequential(reduction=300.0)}}
+        compare(f"unlike_{layout}", cases.unlike(layout), recipes)
 
 
 if __name__ == "__main__":

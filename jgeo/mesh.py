@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, Literal
 
 import jax
@@ -83,7 +83,8 @@ class Mesh:
         Args:
             cell: horizontal cell size in metres, one number or one an axis. By default a grid's own
                 spacing, about half that of scattered stations, or a quarter of that of flight lines.
-            depth: metres below the lowest ground. By default a quarter of a map's width, a third of a profile's.
+            depth: metres below the lowest ground. By default a quarter of a map's width, a third of
+                a profile's.
             padding: cells added on each side. By default 4% of those across, and at least 4.
             growth: each layer's thickness over the one above. The first is about half a cell thick.
             topography: points on the ground, an xarray grid, or "stations". Picks bring their own.
@@ -159,7 +160,7 @@ class Mesh:
     @property
     def volumes(self) -> Float[np.ndarray, "*shape"]:
         """Cell volumes in m³; areas in m² on a profile."""
-        return math.prod(self.along(axis, w) for axis, w in enumerate(self.widths))
+        return reduce(np.multiply.outer, reversed(self.widths))
 
     @cached_property
     def _key(self) -> tuple[Any, ...]:

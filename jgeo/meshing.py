@@ -38,6 +38,8 @@ def design(
     low, high = stations[:, :-1].min(0), stations[:, :-1].max(0)
     span = float((high - low).max())
 
+    if np.shape(cell) not in ((), low.shape):  # type: ignore[arg-type]
+        raise InputError(f"cell is {cell}; give one size, or one for each of the {len(low)} horizontal axes")
     sizes = _default_cell(sets, high - low) if cell is None else np.broadcast_to(cell, low.shape)
     across = np.ceil((high - low) / sizes - 1e-6) + 1
     pad = max(4, round(0.04 * across.max())) if padding is None else padding

@@ -105,7 +105,7 @@ class Picks:
             bad = np.flatnonzero((index < 0) | (index >= len(self.stations)))
             if bad.size:
                 raise InputError(
-                    f"{name}[{bad[0]}] is {index[bad[0]]}; the stations' rows are 0 to {len(self.stations) - 1}"
+                    f"{name}[{bad[0]}] is {index[bad[0]]}; the stations are 0 to {len(self.stations) - 1}"
                 )
             object.__setattr__(self, name, index)
         _set_columns(self, len(self))

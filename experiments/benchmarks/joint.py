@@ -1,13 +1,14 @@
 """A 3D cross-gradient inversion, 50,000 cells under 2 × 2,500 data: jgeo against SimPEG, as whole processes.
 
 jgeo runs with its defaults, imports and compilation included. SimPEG runs once for each of several weights,
-and only the run with the lowest mean error counts. It stops as soon as both χ²/N are within 1.1.
+with its own stopping rule (both misfits within 10% of N and the model still) and at most 10 iterations.
 """
 
 import contextlib
 import json
 import sys
 import tempfile
+import time
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from experiments.benchmarks.common import cold_process
 
 MODULE = "experiments.benchmarks.joint"
 NAMES = ("density", "susceptibility")
-WEIGHTS = (1e9, 1e10, 1e11)
+WEIGHTS = (1e7, 1e8, 1e9)
 
 
 def with_jgeo(case: Any) -> tuple[list[Any], list[Any]]:
@@ -30,7 +31,8 @@ def with_jgeo(case: Any) -> tuple[list[Any], list[Any]]:
     return [r.model for r in joint.results], [r.chi2 for r in joint.results]
 
 
-def with_simpeg(case: Any, weight: float) -> tuple[list[Any], list[Any]]:
+def with_simpeg(case: Any, weight: float) -> list[dict[str, float]]:
+    """The figures after each iteration."""
     import discretize
     import simpeg
     from simpeg import directives, regularization
@@ -63,34 +65,56 @@ def with_simpeg(case: Any, weight: float) -> tuple[list[Any], list[Any]]:
     smooth = [regularization.WeightedLeastSquares(mesh, mapping=getattr(wires, name)) for name in NAMES]
     penalty = smooth[0] + smooth[1] + weight * regularization.CrossGradient(mesh, wires)
     lower = np.repeat([-np.inf, 0], mesh.n_cells)
-    optimiser = simpeg.optimization.ProjectedGNCG(maxIter=30, lower=lower, cg_maxiter=100, cg_rtol=1e-3)
+    optimiser = simpeg.optimization.ProjectedGNCG(maxIter=10, lower=lower, cg_maxiter=100, cg_rtol=1e-3)
 
-    class StopWhenFitted(directives.InversionDirective):
+    rows = []
+
+    class Record(directives.InversionDirective):
         def endIter(self) -> None:
-            self.opt.stopNextIteration = max(self.invProb.phi_d_list) <= 1.1 * case["data"].shape[1]
+            models = self.invProb.model.reshape(2, *shape)[:, ::-1]
+            rows.append(score(case, models, self.invProb.phi_d_list) | {"clock": time.perf_counter()})
 
     steps = [
         directives.SimilarityMeasureInversionDirective(),
+        Record(),
         directives.UpdateSensitivityWeights(every_iteration=False),
-        StopWhenFitted(),
+        directives.MovingAndMultiTargetStopping(tol=0.02),
         directives.PairedBetaEstimate_ByEig(beta0_ratio=1.0, seed=0),
         directives.PairedBetaSchedule(cooling_factor=5, cooling_rate=1),
         directives.UpdatePreconditioner(),
     ]
     inverse = simpeg.inverse_problem.BaseInvProblem(misfits[0] + misfits[1], penalty, optimiser)
-    model = simpeg.inversion.BaseInversion(inverse, steps).run(np.full(2 * mesh.n_cells, 1e-6))
-    return list(model.reshape(2, *shape)[:, ::-1]), [misfit(model) for misfit in misfits]
+    simpeg.inversion.BaseInversion(inverse, steps).run(np.full(2 * mesh.n_cells, 1e-6))
+    return rows
+
+
+def score(case: Any, models: Any, misfits: Any) -> dict[str, float]:
+    row = {}
+    for name, model, chi2, truth in zip(NAMES, models, misfits, case["truth"], strict=True):
+        row[f"{name[:3]} χ²/N"] = float(chi2) / case["data"].shape[1]
+        row[f"{name[:3]} error"] = float(np.linalg.norm(np.asarray(model) - truth) / np.linalg.norm(truth))
+    return row
 
 
 def contend(path: str, weight: str | None = None) -> None:
     case = dict(np.load(path))
     with contextlib.redirect_stdout(sys.stderr):
-        models, misfits = with_jgeo(case) if weight is None else with_simpeg(case, float(weight))
-    report = {}
-    for name, model, chi2, truth in zip(NAMES, models, misfits, case["truth"], strict=True):
-        report[f"{name[:3]} χ²/N"] = float(chi2) / case["data"].shape[1]
-        report[f"{name[:3]} error"] = np.linalg.norm(np.asarray(model) - truth) / np.linalg.norm(truth)
+        report = (
+            score(case, *with_jgeo(case)) if weight is None else {"rows": with_simpeg(case, float(weight))}
+        )
     print(json.dumps(report))
+
+
+def two_rows(label: str, run: dict[str, Any]) -> list[dict[str, Any]]:
+    """SimPEG's last model, and its first with both χ²/N under 1.1. Each row's clock stops at its model."""
+    rows = run["rows"]
+    first = next((row for row in rows if max(row["den χ²/N"], row["sus χ²/N"]) <= 1.1), rows[-1])
+    return [
+        {"run": name}
+        | {key: value for key, value in row.items() if key != "clock"}
+        | {"seconds": run["seconds"] - (rows[-1]["clock"] - row["clock"]), "GB": run["GB"]}
+        for name, row in ((label, rows[-1]), (f"{label}, first fit", first))
+    ]
 
 
 def save_case(path: Path, columns: int, layers: int) -> None:
@@ -117,12 +141,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "case.npz"
         save_case(path, 50, 20)
-        ours = {"run": "jgeo"} | cold_process(MODULE, path)
-        theirs = [{"run": f"SimPEG, weight {w:g}"} | cold_process(MODULE, path, w) for w in WEIGHTS]
-    print_table([ours, *theirs])
-    fitted = [run for run in theirs if max(run["den χ²/N"], run["sus χ²/N"]) <= 1.1]
-    best = min(fitted or theirs, key=lambda run: run["den error"] + run["sus error"])
-    print(f"jgeo is {best['seconds'] / ours['seconds']:.1f} times faster than {best['run']}")
+        rows: list[dict[str, Any]] = [{"run": "jgeo"} | cold_process(MODULE, path)]
+        for weight in WEIGHTS:
+            rows += two_rows(f"SimPEG, weight {weight:g}", cold_process(MODULE, path, weight))
+    print_table([row | {"times jgeo's": row["seconds"] / rows[0]["seconds"]} for row in rows])
 
 
 if __name__ == "__main__":

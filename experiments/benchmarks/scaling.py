@@ -37,7 +37,9 @@ def invert(size: str) -> dict[str, Any]:
     compiling: list[float] = []
     problem = survey(*SIZES[size])
     jax.monitoring.register_event_duration_secs_listener(
-        lambda event, seconds, **_: compiling.append(seconds * event.endswith("backend_compile_duration"))
+        lambda event, duration_secs, **_: compiling.append(
+            duration_secs * event.endswith("backend_compile_duration")
+        )
     )
     start = time.perf_counter()
     result = jax.block_until_ready(jgeo.invert(problem))

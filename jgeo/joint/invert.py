@@ -60,10 +60,9 @@ def invert_joint(
     fixed = _checked_models(problems, guides or {})
     names, tasks = tuple(problems), tuple(map(_in_full, problems.values()))
     dtype = tasks[0].data.dtype
-    if solvers is None or not isinstance(solvers, Mapping):
-        solvers = dict.fromkeys(names, solvers)  # type: ignore[arg-type]
+    named = solvers if isinstance(solvers, Mapping) else dict.fromkeys(names, solvers)
     methods = tuple(
-        s or default_solver(p) for s, p in zip(_by_name("solvers", solvers, names), tasks, strict=True)
+        s or default_solver(p) for s, p in zip(_by_name("solvers", named, names), tasks, strict=True)
     )
     amounts = tuple(t if t is None else cast(t, dtype) for t in _by_name("trust", trust or {}, names))
     for name, amount in zip(names, amounts, strict=True):
@@ -128,6 +127,8 @@ def _checked_models(problems: Mapping[str, Problem], guides: Mapping[str, ArrayL
     require_inversion_memory(2 * len(problems) * mesh.size)
     fixed = {name: cast(guide, dtype) for name, guide in guides.items()}
     for name, guide in fixed.items():
+        if name in problems:
+            raise InputError(f"{name!r} is both a problem and a guide; give the guide another name")
         if guide.shape != mesh.shape:
             raise InputError(f"the guide {name!r} has shape {guide.shape}; the mesh's is {mesh.shape}")
         require(

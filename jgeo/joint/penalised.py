@@ -10,7 +10,7 @@ from jaxtyping import Array, Scalar
 from jgeo.joint.newton import coupled_step, regularised_shares, stacked
 from jgeo.joint.scheme import HEATING, JointState, Scheme
 from jgeo.joint.system import Each, Models, System
-from jgeo.objective.penalty import ratio, root
+from jgeo.objective.penalty import root
 from jgeo.solvers.implicit import Conditions, response
 from jgeo.solvers.line_search import backtrack
 from jgeo.solvers.regularised import Regularised
@@ -101,30 +101,30 @@ class Penalised(Scheme):
     ) -> tuple[Models, Scalar, Any]:
         import optax
 
+        def objective_at(candidate: Models) -> Scalar:
+            return system.objective(candidate, models, alphas, weight)
+
+        value, slope = jax.value_and_grad(objective_at)(models)
         weights = jnp.stack([jnp.broadcast_to(p.weights, p.shape) for p in system.problems])
         size = jax.vmap(lambda u: root(jnp.mean(u**2)))(weights * system.start)
-        unit = system.free(models, jnp.zeros_like(models)) * system.spread(size) / weights
-
-        def objective(x: Models) -> Scalar:
-            return system.objective(system.moved(models, unit * x), models, alphas, weight)
-
-        # Cells on a bound start just inside it, where the clipped objective still has a slope.
-        room = system.room(models)
-        least, most = (-jnp.inf, jnp.inf) if room is None else (ratio(r, unit) for r in room)
+        unit = system.free(models, slope) * system.spread(size) / weights
         optimiser = optax.with_extra_args_support(self.optimiser)
+
+        def objective(
+            x: Models,
+        ) -> Scalar:  # a cell that crosses a bound rests there until the next iteration
+            return objective_at(system.moved(models, unit * x))
 
         def advance(carry: Any, _: None) -> tuple[Any, None]:
             x, memory, best, lowest = carry
             value, slope = jax.value_and_grad(objective)(x)
             best, lowest = jnp.where(value < lowest, x, best), jnp.minimum(value, lowest)
             update, memory = optimiser.update(slope, memory, x, value=value, grad=slope, value_fn=objective)
-            return (jnp.clip(x + update, least + 1e-6, most - 1e-6), memory, best, lowest), None
+            return (x + update, memory, best, lowest), None
 
-        zeros = jnp.zeros_like(models)
-        first, value = jnp.clip(zeros, least + 1e-6, most - 1e-6), objective(zeros)
-        (*_, best, lowest), _ = jax.lax.scan(
-            advance, (first, optimiser.init(first), zeros, value), length=self.inner
-        )
+        first = -1e-6 * jnp.sign(slope)  # off the bounds, where the clipped objective has no slope
+        carry = first, optimiser.init(first), jnp.zeros_like(models), value
+        (*_, best, lowest), _ = jax.lax.scan(advance, carry, length=self.inner)
         return system.moved(models, unit * best), value - lowest, self.inner
 
     def implicit(self, system: System, /) -> bool:
@@ -153,7 +153,7 @@ class Penalised(Scheme):
 
 
 def _alpha_change(system: System, models: Models, chi2: Each, alphas: Each) -> Each:
-    """The change of each ln α: by the default rule, or back to the separate α where another choice was made."""
+    """The change of each ln α: by the default rule, or else back to the separate inversion's α."""
 
     def change(index: int) -> Scalar:
         problem, solver, alpha = system.problems[index], system.solvers[index], alphas[index]

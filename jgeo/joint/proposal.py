@@ -17,7 +17,7 @@ from jgeo.solvers.solver import Solver, State
 
 
 class Request(NamedTuple):
-    """A model with its data and χ², the α to regularise a step with, and the χ² that the step should reach."""
+    """A model with its data and χ², the α to regularise a step with, and the χ² that it should reach."""
 
     model: Model
     predicted: Data
@@ -38,7 +38,7 @@ def requests(system: System, models: Models, predicted: tuple[Data, ...], goals:
 
 
 def proposals(system: System, asked: list[Request]) -> list[Proposal]:
-    """Each solver's regularised step from its residual, shortened to end at the goal; none if already there."""
+    """Each solver's regularised step from its residual, shortened to end at the goal, or none if there."""
     return [_propose(*each) for each in zip(system.problems, system.solvers, asked, strict=True)]
 
 

@@ -17,7 +17,7 @@ def cell_length(mesh: Mesh) -> float:
 
 
 def cell_measure(mesh: Mesh, dtype: jnp.dtype) -> Model:
-    """√(a cell's volume over the smallest cell's), and 0 in air: it turns a sum of squares into an integral."""
+    """√(a cell's volume over the smallest), and 0 in air: it turns a sum of squares into an integral."""
     factors = [
         mesh.along(axis, jnp.asarray(np.sqrt(w / w.min()), dtype))
         for axis, w in enumerate(mesh.widths)

@@ -71,6 +71,6 @@ def stencil_diagonal(curvature: Callable[[Array], Array], like: Array, ndim: int
     )
 
     def probe(c: Array, diagonal: Array) -> Array:
-        return jnp.where(colour == c, curvature((colour == c).astype(like.dtype)), diagonal)
+        return jnp.where(colour == c, curvature(jnp.asarray(colour == c, like.dtype)), diagonal)
 
     return jnp.abs(jax.lax.fori_loop(0, ndim + 1, probe, jnp.zeros_like(like)))

@@ -274,7 +274,9 @@ def _trend_terms(operator: Operator | None, order: int, sigma: Data) -> Float[Ar
         places -= places.mean(0)
         places = ratio(places, jnp.abs(places).max())
         for degree in range(1, order + 1):
-            columns += [math.prod(c) for c in itertools.combinations_with_replacement(places.T, degree)]
+            columns += [
+                jnp.stack(c).prod(0) for c in itertools.combinations_with_replacement(places.T, degree)
+            ]
     terms = jnp.stack(columns, axis=1)
     # Stations on one line leave some terms without effect: those get a zero column.
     _, values, directions = jnp.linalg.svd(jax.lax.stop_gradient(terms), full_matrices=False)

@@ -89,7 +89,9 @@ class _Norm(Regulariser):
         residual = measure(model) * cell_measure(mesh, model.dtype)
         if self.cells is not None:
             residual *= jnp.sqrt(jnp.asarray(self.cells, model.dtype))
-        return residual if self.quadratic else residual * _reweighting(measure(at) ** 2, self.p, self.epsilon)
+        if self.quadratic:
+            return residual
+        return residual * _reweighting(jnp.where(mesh.active, measure(at), 0) ** 2, self.p, self.epsilon)
 
 
 class Smallness(_Norm):

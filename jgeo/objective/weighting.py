@@ -16,10 +16,10 @@ def depth_weights(mesh: Mesh, exponent: ScalarLike, height: ScalarLike = 0.0) ->
     below_top = jnp.asarray(mesh.along(-1, mesh.origin[-1] - mesh.centres[-1]))
     shallowest = mesh.widths[-1].min() / 2
     depth = jnp.maximum(below_top - (mesh.origin[-1] - surface), shallowest)
-    return ((depth + height) / (shallowest + height)) ** (-exponent / 2)
+    return ((depth + height) / (shallowest + height)) ** (exponent / -2)
 
 
-def _clearance(mesh: Mesh, positions: Float[Array, "n columns"]) -> Scalar:
+def clearance(mesh: Mesh, positions: Float[Array, "n columns"]) -> Scalar:
     """The stations' mean height above the ground."""
     height = positions[:, mesh.ndim - 1]
     if mesh.ground is not None:
@@ -32,7 +32,7 @@ def _clearance(mesh: Mesh, positions: Float[Array, "n columns"]) -> Scalar:
 @eqx.filter_jit
 def weights_below(mesh: Mesh, exponent: ScalarLike, positions: Array | None) -> Float[Array, "..."]:
     """Depth weights, with depth counted from the stations where they are known."""
-    return depth_weights(mesh, exponent, 0.0 if positions is None else _clearance(mesh, positions))
+    return depth_weights(mesh, exponent, 0.0 if positions is None else clearance(mesh, positions))
 
 
 @eqx.filter_jit

@@ -95,7 +95,7 @@ def newton_step(
         x, *_, spent, _, _ = jax.lax.while_loop(
             lambda c: ~c[-1] & (c[-2] < 8) & (c[-3] < 2 * steps), again, first
         )
-        return x, spent.astype(x.dtype)
+        return x, jnp.asarray(spent, x.dtype)
 
     def optimality(x: Array) -> Array:
         held = jnp.where(x <= least, least, jnp.where(x >= most, most, 0))

@@ -11,7 +11,7 @@ from jgeo.objective.checks import require
 from jgeo.objective.differences import Model, cell_measure
 from jgeo.objective.penalty import ratio
 from jgeo.objective.problem import Data, Problem
-from jgeo.objective.weighting import _clearance
+from jgeo.objective.weighting import clearance
 from jgeo.physics.operator import Operator
 from jgeo.solvers.discrepancy import expected_misfit
 from jgeo.solvers.repeat import repeat
@@ -113,5 +113,5 @@ def _depth_weights(problem: Problem) -> Array:
     mesh = problem.mesh
     depth = jnp.asarray(mesh.widths[-1].min() / 2, problem.weights.dtype)
     if isinstance(problem.forward, Operator):
-        depth += _clearance(mesh, problem.forward.positions).astype(depth.dtype)
+        depth += clearance(mesh, problem.forward.positions).astype(depth.dtype)
     return problem.weights * depth ** (-problem.depth_exponent / 2)

@@ -11,7 +11,7 @@ from jaxtyping import PyTree, Scalar
 def backtrack(trial: Callable[[Scalar], tuple[Scalar, PyTree]], value: Scalar, stay: PyTree) -> PyTree:
     """Halve a step from length 1 until the objective is no higher than `value`.
 
-    `trial(length)` gives the objective and whatever the caller wants back; if no length helps, that is `stay`.
+    `trial(length)` gives the objective and what the caller wants back; if no length helps, that is `stay`.
     """
     allowed = value + 100 * jnp.finfo(value.dtype).eps * jnp.abs(value)
     shortest = 2.0**-10

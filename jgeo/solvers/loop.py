@@ -3,6 +3,7 @@
 import abc
 import contextlib
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
@@ -85,7 +86,7 @@ def _unfinished(method: Iterative, until: Until | None, run: Run) -> Any:
 
 @eqx.filter_custom_jvp
 def _traced_loop(method: Iterative, task: Any, run: Run, until: Until | None) -> Run:
-    return jax.lax.while_loop(lambda r: _unfinished(method, until, r), lambda r: _advance(method, task, r), run)
+    return jax.lax.while_loop(partial(_unfinished, method, until), partial(_advance, method, task), run)
 
 
 def _checkpointed_loop(method: Iterative, task: Any, run: Run, until: Until | None) -> Run:

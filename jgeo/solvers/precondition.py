@@ -1,7 +1,6 @@
 """An approximate inverse of a regulariser, by diagonalising the mesh's Laplacian axis by axis."""
 
 import functools
-import math
 from collections.abc import Callable
 
 import jax
@@ -36,7 +35,7 @@ def smoother(
     values, vectors, diagonals = zip(*(_modes(mesh, axis) for axis in range(mesh.ndim)), strict=True)
     stiffness, diagonal = jax.lax.stop_gradient((jnp.asarray(stiffness, dtype), diagonal))
     smallness, smoothness = stiffness[0], stiffness[1:]
-    longest = max(mesh.shape) / math.pi
+    longest = 2 * max(mesh.shape)  # smoothness alone is singular; smallness on this length makes it regular
     smallness = jnp.maximum(smallness, smoothness.max() / longest**2) + (stiffness.max() == 0)
 
     def combine(by_axis: tuple[np.ndarray, ...]) -> Array:
@@ -48,7 +47,11 @@ def smoother(
             x = jnp.einsum(f"...{cells},{cells[0]}k->...k{cells[1:]}", x, matrix.astype(dtype))
         return x
 
-    scale = ratio(1.0, cell_measure(mesh, dtype)) if diagonal is None else root(ratio(combine(diagonals), diagonal))
+    scale = (
+        ratio(1.0, cell_measure(mesh, dtype))
+        if diagonal is None
+        else root(ratio(combine(diagonals), diagonal))
+    )
 
     def apply(r: Model) -> Model:
         return scale * rotate(rotate(scale * r, list(vectors)) / combine(values), [v.T for v in vectors])

@@ -115,15 +115,15 @@ class Result(Outcome):
         model, words = np.asarray(self.model), self.labels
         return (
             f"Result({words.kind}: {self.status} after {self.iterations} iterations of {words.solver}\n"
-            f"  fit    χ²/N {float(self.chi2) / self.count:.3f} (target {float(self.target) / self.count:.3f}), "
-            f"{self.count:,} data, RMS {float(self.rms):.3g} {words.data_unit}\n"
+            f"  fit    χ²/N {float(self.chi2) / self.count:.3f} "
+            f"(target {float(self.target) / self.count:.3f}), {self.count:,} data, RMS {float(self.rms):.3g} {words.data_unit}\n"
             f"  model  {model.min():.3g} to {model.max():.3g} {words.model_unit} on {self.mesh}\n"
             f"  chosen α {float(self.alpha):.3g}, operator {words.operator})"
         )
 
 
 def describe(problem: Problem, solver: str, model: Array, predicted: Array, **outcome: Any) -> Result:
-    """The result that `model` is for `problem`. `outcome` gives `alpha`, `done`, `iterations` and `records`."""
+    """`model` as a result of `problem`. `outcome` gives `alpha`, `done`, `iterations` and `records`."""
     operator = problem.forward if isinstance(problem.forward, Operator) else None
     labels = Labels("data", "", "", "function", solver)
     if operator:
