@@ -40,7 +40,8 @@ def invert_joint(
     Args:
         problems: any number, by name, on one mesh.
         scheme: by default `Sequential()`.
-        coupling: a function `(a, b, mesh)`, applied to every pair of models. None leaves them separate.
+        coupling: a function `(a, b, mesh)`, applied to every pair of models, each less its reference.
+            None leaves them separate.
         solvers: one for all, or some by name. By default as for `invert`.
         guides: fixed models, by name, whose structure the others follow. They need no data.
         weight: the coupling weight to heat up to. At 1, the separate models' disagreement costs as much

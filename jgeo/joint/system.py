@@ -99,7 +99,7 @@ class System(eqx.Module):
         self.start = jnp.stack([r.model for r in separate])
         self.fits = tuple(r.predicted for r in separate)
         self.misfits = jnp.stack([r.chi2 for r in separate])
-        self.scales = jnp.stack([_rms_change(m, self.mesh) for m in self.start])
+        self.scales = jnp.stack([_rms_change(m, self.mesh) for m in self._departures(self.start)])
         self.guides = guides
         self.guide_scales = tuple(_rms_change(g, self.mesh) for g in guides)
         chosen = zip(trust, problems, self.start, strict=True)
@@ -136,12 +136,16 @@ class System(eqx.Module):
         """One number a problem, shaped to broadcast against the stacked models."""
         return each.reshape(-1, *[1] * self.mesh.ndim)
 
+    def _departures(self, models: Models) -> Models:
+        """What a coupling sees. A background, such as velocity's rise with depth, is no shared structure."""
+        return jnp.stack([m - p.reference for p, m in zip(self.problems, models, strict=True)])
+
     def _pairs(self, models: list[Model], guides: list[Model]) -> list[tuple[Model, Model]]:
         return [*itertools.combinations(models, 2), *itertools.product(models, guides)]
 
     def _raw_parts(self, models: Models) -> list[Array]:
         guides = [g / s for g, s in zip(self.guides, self.guide_scales, strict=True)]
-        pairs = self._pairs(list(models / self.spread(self.scales)), guides)
+        pairs = self._pairs(list(self._departures(models) / self.spread(self.scales)), guides)
         parts = [jnp.asarray(self.coupling(a, b, self.mesh)) for a, b in pairs]
         measure = cell_measure(self.mesh, models.dtype)
         return [p * measure if p.shape[-self.mesh.ndim :] == self.mesh.shape else p for p in parts]
@@ -152,7 +156,7 @@ class System(eqx.Module):
 
     def diagnostics(self, models: Models) -> dict[str, Scalar]:
         """RMS |τ| in the models' own units, and the mean likeness, over all pairs."""
-        pairs = self._pairs(list(models), list(self.guides))
+        pairs = self._pairs(list(self._departures(models)), list(self.guides))
         tau = jnp.stack([cross_gradient_rms(a, b, self.mesh) for a, b in pairs])
         alike = jnp.stack([likeness(a, b, self.mesh) for a, b in pairs])
         return {"cross_gradient": root(jnp.mean(tau**2)), "likeness": alike.mean()}

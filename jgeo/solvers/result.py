@@ -116,7 +116,8 @@ class Result(Outcome):
         return (
             f"Result({words.kind}: {self.status} after {self.iterations} iterations of {words.solver}\n"
             f"  fit    χ²/N {float(self.chi2) / self.count:.3f} "
-            f"(target {float(self.target) / self.count:.3f}), {self.count:,} data, RMS {float(self.rms):.3g} {words.data_unit}\n"
+            f"(target {float(self.target) / self.count:.3f}), "
+            f"{self.count:,} data, RMS {float(self.rms):.3g} {words.data_unit}\n"
             f"  model  {model.min():.3g} to {model.max():.3g} {words.model_unit} on {self.mesh}\n"
             f"  chosen α {float(self.alpha):.3g}, operator {words.operator})"
         )
