@@ -12,7 +12,7 @@ import optax
 import xarray as xr
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, ArrayLike, Scalar
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from jgeo.errors import InputError
 from jgeo.objective.checks import require

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from jgeo.errors import InputError
 from jgeo.studies.cluster import distribute, local_client
