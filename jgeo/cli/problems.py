@@ -88,6 +88,7 @@ def make_mesh(surveys: Surveys, args: argparse.Namespace) -> Mesh:
     if args.mesh is not None:
         mesh = jgeo.io.read_mesh(args.mesh)
         ground = _under_sensors(picks) if ground is None and isinstance(picks, Picks) else ground
+        ground = _under_gravity(mesh, surveys, args) if ground is None else ground
         mesh = mesh if ground is None else mesh.with_topography(ground)
     elif isinstance(picks, Picks) and len(surveys) == 1 and ground is None:
         mesh = tomography_mesh(picks, args.cell, args.depth)
@@ -104,6 +105,21 @@ def _under_sensors(picks: Picks) -> np.ndarray | None:
     if len(np.unique(points[:, :-1], axis=0)) < len(points):
         return None
     return points if picks.topography is None else np.r_[points, picks.topography]
+
+
+def _under_gravity(mesh: Mesh, surveys: Surveys, args: argparse.Namespace) -> np.ndarray | None:
+    """Gravity stations on a hilly land surface within the mesh. Those below zero may be depths instead."""
+    if "gravity" not in surveys:
+        return None
+    stations, levels = surveys["gravity"].stations, mesh.edges[-1]
+    heights = stations[:, -1]
+    if not (max(0.0, levels[-1]) < heights.min() < levels[1] and np.ptp(heights) > 0):
+        return None
+    warn(
+        f"the stations of {args.gravity} lie below the top of {args.mesh}, so they were taken to be on the "
+        "ground, with air above; if they are not, give --topography F"
+    )
+    return stations
 
 
 def make_problems(

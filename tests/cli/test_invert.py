@@ -142,6 +142,17 @@ def test_picks_bring_their_ground_start_and_solver(arguments):
     assert (last.shot, last.receiver, last.receiver_distance, last.observed) == (8, 9, 90, times[-1])
 
 
+def test_gravity_stations_within_a_given_mesh_mark_its_ground(arguments, capsys):
+    jgeo.io.write_mesh("high.msh", mesh := jgeo.Mesh.regular((10, 8), 10.0, (0, 500)))
+    profile("gravity.csv", elevation=450 + X / 3, gravity=PEAK, sigma=0.01)
+    problem, *_ = arguments("--gravity gravity.csv --mesh high.msh")
+    np.testing.assert_allclose(problem.mesh.ground[1:-1], 450 + mesh.centres[0][1:-1] / 3)
+    assert "taken to be on the ground" in capsys.readouterr().err
+    profile("gravity.csv", elevation=-X / 3, gravity=PEAK, sigma=0.01)
+    assert run("--gravity gravity.csv --mesh line.msh") == 2
+    assert "rather than depths" in capsys.readouterr().err
+
+
 def test_every_named_choice_needs_no_argument():
     assert all(make().iterations for make in (invert.SOLVERS | invert.SCHEMES).values())
 
