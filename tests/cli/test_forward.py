@@ -49,3 +49,21 @@ def test_a_station_outside_the_mesh_is_named(capsys, tmp_path):
     (tmp_path / "at.csv").write_text("x,y,z\n7000000,500000,0\n")
     code, out, err = forward(capsys, "--gravity at.csv")
     assert (code, out) == (2, "") and "at.csv: station 0 at (7000000, 500000, 0) is outside" in err
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_stations_beside_a_finely_meshed_body(capsys, tmp_path, side):
+    (tmp_path / "mesh.msh").write_text("5 10 2\n-50 -50 50\n5*20\n10*10\n100 100\n")
+    (tmp_path / "cube").write_text("-100\n1\n" * 50)
+    (tmp_path / "at.csv").write_text(f"x,y,z\n{130 * side},{-70 * side},20\n0,0,0\n")
+    code, out, err = forward(capsys, "--gravity at.csv")
+    assert code == 0 and "outside the mesh" in err
+    np.testing.assert_allclose(pd.read_csv(io.StringIO(out)).predicted, [0.116651, 0.629385], rtol=5e-6)
+
+
+def test_a_gap_below_the_ground_is_counted_aloud(capsys, tmp_path):
+    (tmp_path / "cube").write_text("1\nNaN\n")
+    (tmp_path / "at.csv").write_text("x,y,z\n500000,7000000,150\n")
+    code, out, err = forward(capsys, "--gravity at.csv")
+    assert code == 0 and "no value in 1 cells" in err
+    assert 0 < pd.read_csv(io.StringIO(out)).predicted.item() < 0.629385
