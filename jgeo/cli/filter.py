@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from jgeo.cli.folder import check_figure_name, check_outputs, check_table_name
 from jgeo.errors import InputError
 
 if TYPE_CHECKING:
@@ -42,9 +43,10 @@ def run(args: argparse.Namespace) -> int:
     for option, needed in (("magnetisation", "rtp"), ("order", "derivative"), ("window", "euler")):
         if getattr(args, option) is not None and getattr(args, needed) is None:
             raise InputError(f"--{option} belongs to --{needed}; give that too")
-    as_table = args.spectrum or args.euler is not None or args.profile
-    if as_table and Path(args.out).suffix.lower() in (".nc", ".tif", ".tiff"):
-        raise InputError(f"--out is {args.out}, but this result is a table; end its name in .csv")
+    if args.spectrum or args.euler is not None or args.profile:
+        check_table_name("--out", args.out)
+    check_figure_name(args.figure)
+    check_outputs([args.file], {"--out": args.out, "--figure": args.figure})
     grid = io.read_grid(args.file, variable=args.variable, crs=args.crs)
     if args.trend is not None:
         grid = processing.remove_trend(grid, args.trend)
@@ -79,7 +81,5 @@ def save_figure(figure: "Figure", path: str) -> None:
     from jgeo.io.atomic import atomic_path
 
     plt.close(figure)
-    if (kind := Path(path).suffix[1:].lower()) not in ("png", "pdf", "svg", "jpg"):
-        raise InputError(f"{path} names no format for a figure; end it in .png, .pdf, .svg or .jpg")
     with atomic_path(path) as temporary:
-        figure.savefig(temporary, format=kind, dpi=150)
+        figure.savefig(temporary, format=Path(path).suffix[1:].lower(), dpi=150)

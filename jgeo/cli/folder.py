@@ -1,4 +1,4 @@
-"""The output folder. A run replaces what an earlier one wrote there, and nothing else."""
+"""Where output goes. A run replaces what an earlier one wrote there, and nothing else."""
 
 import hashlib
 import itertools
@@ -74,6 +74,28 @@ class Folder:
             return files if files["result.nc"].startswith("sha256:") else {}
         except (OSError, ValueError, LookupError, TypeError, AttributeError):  # none, or another program's
             return {}
+
+
+def check_outputs(inputs: Iterable[str | None], outputs: Mapping[str, str | None]) -> None:
+    """Refuse, before any work, output files that would replace an input or each other. Keys are options."""
+    taken = {Path(file).expanduser().resolve(): "an input" for file in inputs if file}
+    for option, file in outputs.items():
+        if not file:
+            continue
+        path = Path(file).expanduser().resolve()
+        if path in taken:
+            raise InputError(f"{option} {file} would replace {taken[path]}; give another name")
+        taken[path] = f"the file of {option}"
+
+
+def check_table_name(option: str, file: str | None) -> None:
+    if file and Path(file).suffix.lower() in (".nc", ".tif", ".tiff", ".grd", ".xls", ".xlsx"):
+        raise InputError(f"{option} is {file}, but this result is a table; end its name in .csv")
+
+
+def check_figure_name(file: str | None) -> None:
+    if file and Path(file).suffix.lower() not in (".png", ".pdf", ".svg", ".jpg"):
+        raise InputError(f"{file} names no format for a figure; end it in .png, .pdf, .svg or .jpg")
 
 
 def _digest(file: Path) -> str:

@@ -4,6 +4,8 @@ import argparse
 import warnings
 from typing import TYPE_CHECKING
 
+from jgeo.cli.folder import check_outputs, check_table_name
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -66,6 +68,10 @@ def run(args: argparse.Namespace) -> int:
     from jgeo.io import write_table
     from jgeo.processing import level
 
+    outputs = {"--out": args.out, "--crossovers": args.crossovers}
+    for option, file in outputs.items():
+        check_table_name(option, file)
+    check_outputs([args.file], outputs)
     table, lines = read_both(args, "line")
     result = level(
         lines,

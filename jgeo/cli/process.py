@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from jgeo.cli.filter import save_figure
+from jgeo.cli.folder import check_figure_name, check_outputs, check_table_name
+from jgeo.cli.inputs import warn
 from jgeo.cli.level import add_line_arguments, read_both
 from jgeo.errors import InputError
 
@@ -53,10 +55,7 @@ def run(args: argparse.Namespace) -> int:
     from jgeo import io, processing
     from jgeo.io.columns import Columns
 
-    if not (args.out or args.grid or args.figure) and args.quality is None:
-        raise InputError("nothing would be written; give --out, --grid, --figure or --quality")
-    if args.base and args.diurnal:
-        raise InputError("--base and --diurnal both give the diurnal variation; use one")
+    _check_options(args)
     table, lines = read_both(args)
     base = io.read_lines(args.base) if args.base else None
     if base is not None and not {"time", "magnetic"} <= set(base):
@@ -97,6 +96,28 @@ def run(args: argparse.Namespace) -> int:
         io.write_table(table.assign(**added).loc[rows], args.out)
     print(f"{len(lines):,} rows; the last channel is {name!r}")
     return 0
+
+
+def _check_options(args: argparse.Namespace) -> None:
+    if not (args.out or args.grid or args.figure) and args.quality is None:
+        raise InputError("nothing would be written; give --out, --grid, --figure or --quality")
+    if args.base and args.diurnal:
+        raise InputError("--base and --diurnal both give the diurnal variation; use one")
+    for option, given, needed, present in (
+        ("--datum", args.datum is not None, "--base or --diurnal", args.base or args.diurnal),
+        ("--decimate", args.decimate is not None, "--out", args.out),
+        ("--cell", args.cell is not None, "--grid or --figure", args.grid or args.figure),
+        ("--without-ties", args.without_ties, "--grid or --figure", args.grid or args.figure),
+    ):
+        if given and not present:
+            warn(f"{option} has no effect without {needed}")
+    check_table_name("--out", args.out)
+    check_figure_name(args.quality)
+    check_figure_name(args.figure)
+    check_outputs(
+        [args.file, args.base],
+        {"--out": args.out, "--grid": args.grid, "--figure": args.figure, "--quality": args.quality},
+    )
 
 
 def _corrections(args: argparse.Namespace, lines: "pd.DataFrame", base: Any) -> Iterator["pd.Series"]:

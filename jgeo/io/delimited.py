@@ -60,7 +60,19 @@ def parse_delimited(text: str, path: PathLike) -> pd.DataFrame:
         name: unit.strip("()[] ") for name, unit in zip(_unique(layout.names), layout.units, strict=False)
     }
     table.attrs["units"] = {name: unit for name, unit in units.items() if unit not in MISSING}
+    if digits := _padded(_unique(layout.names), sample):
+        table.attrs["digits"] = digits
     return table.reset_index(drop=True)
+
+
+def _padded(names: list[str], sample: list[list[str]]) -> dict[str, int]:
+    """The width of each column of whole numbers with leading zeros, such as 0042 or the time 083000."""
+    digits = {}
+    for name, *column in zip(names, *(cells for cells in sample if len(cells) == len(names)), strict=True):
+        cells = [cell.strip() for cell in column if cell.strip().isdecimal()]
+        if len(set(map(len, cells))) == 1 and 1 < len(cells[0]) <= 15 and min(cells).startswith("0"):
+            digits[name] = len(cells[0])
+    return digits
 
 
 def records(text: str, separator: str, path: PathLike, first: int = 1) -> Iterator[Record]:

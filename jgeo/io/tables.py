@@ -48,12 +48,16 @@ def parse_table(source: Source) -> pd.DataFrame:
 def write_table(table: pd.DataFrame, path: PathLike | TextIO) -> None:
     """Write CSV to a stream, or to a file, which a suffix of .gz, .bz2, .xz or .zip compresses.
 
-    Text that a spreadsheet would run as a formula gets a leading apostrophe.
+    Text that a spreadsheet would run as a formula gets a leading apostrophe. Whole numbers that
+    `read_table` found with leading zeros get those back, from `attrs["digits"]`.
     """
     safe = table.copy(deep=False)
-    for position, dtype in enumerate(table.dtypes):
-        if dtype.kind not in "iufbMm":
-            safe.isetitem(position, table.iloc[:, position].map(_inert, na_action="ignore"))
+    digits = table.attrs.get("digits", {})
+    for position, (name, column) in enumerate(table.items()):
+        if column.dtype.kind not in "iufbMm":
+            safe.isetitem(position, column.map(_inert, na_action="ignore"))
+        elif name in digits and column.dtype.kind in "iuf" and (column.dropna() % 1 == 0).all():
+            safe.isetitem(position, column.astype("Int64").astype("string").str.zfill(digits[name]))
     units = table.attrs.get("units", {})
     safe.columns = pd.Index([_inert(_with_unit(name, units.get(name))) for name in table.columns])
     if not isinstance(path, str | os.PathLike):

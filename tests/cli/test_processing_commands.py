@@ -93,3 +93,37 @@ def test_filter_chains_in_order():
     assert pd.read_csv("out.csv").tilt[0] == pytest.approx(90, abs=0.1)
     with pytest.raises(InputError, match="belongs to --rtp"):
         run("filter", "in.nc", "--magnetisation", 10, 10, "--out", "out.nc")
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("level in.csv --out ./in.csv", "would replace an input"),
+        ("level in.csv --out a.csv --crossovers in.csv", "would replace an input"),
+        ("level in.csv --out a.csv --crossovers a.csv", "would replace the file of --out"),
+        ("level in.csv --out a.nc", "is a table"),
+        ("process in.csv --grid in.csv", "would replace an input"),
+        ("process in.csv --grid a.nc --figure a.gif", "no format for a figure"),
+        ("filter in.csv --upward 10 --out in.csv", "would replace an input"),
+    ],
+)
+def test_harmful_output_names_change_nothing(unlevelled, tmp_path, words, message):
+    (tmp_path / "in.csv").write_text(text := unlevelled.head(50).to_csv(index=False))
+    with pytest.raises(InputError, match=message):
+        run(*words.split())
+    assert {file.name: file.read_text() for file in tmp_path.iterdir()} == {"in.csv": text}
+
+
+def test_an_idle_option_is_named(unlevelled):
+    unlevelled.head(50).to_csv("in.csv", index=False)
+    with pytest.warns(UserWarning, match="--datum has no effect"):
+        run("process", "in.csv", "--datum", 5, "--out", "out.csv")
+
+
+def test_level_keeps_leading_zeros(unlevelled):
+    table = unlevelled[["line", "easting", "northing", "magnetic"]]
+    table = table.assign(station=[f"{n:06d}" if n != 300 else "" for n in range(len(table))], flight="07")
+    table.to_csv("in.csv", index=False)
+    run("level", "in.csv", "--out", "out.csv")
+    written = pd.read_csv("out.csv", dtype=str).fillna("")
+    assert list(written.station) == list(table.station) and set(written.flight) == {"07"}
