@@ -14,6 +14,7 @@ from jgeo.plot.colours import AIR, Scale
 from jgeo.plot.page import Panel, plain_ticks
 
 FLATTEST = 0.12  # a section flatter than this is stretched, and says so
+RIM = 0.15  # the share of the width, on each side, within which an anomaly counts for less
 
 
 def core(mesh: Mesh) -> list[slice]:
@@ -98,6 +99,9 @@ def _strongest(mesh: Mesh, models: Iterable[np.ndarray]) -> tuple[int, ...]:
     for model in (m[shown] for m in models if not np.isnan(m[shown]).all()):
         anomaly = np.nan_to_num(np.abs(model - np.nanmedian(model)))
         strength += anomaly / (anomaly.max() or 1)
+    for axis, count in enumerate(strength.shape[:0:-1]):  # sources beyond the mesh pile up at its sides
+        inward = np.minimum(np.arange(count), np.arange(count)[::-1]) + 0.5
+        strength *= mesh.along(axis, np.minimum(inward / (RIM * count), 1))
     smooth = gaussian_filter(strength + 1e-6, 1.5, mode="constant")
     index = np.unravel_index(smooth.argmax(), smooth.shape)
     return tuple(int(i + cells.start) for i, cells in zip(index, shown, strict=True))[::-1]

@@ -130,3 +130,10 @@ def test_summary_draws_anything_within_its_page(make):
 def test_bad_input_is_named(draw, message):
     with pytest.raises(InputError, match=message):
         draw()
+
+
+def test_sections_pass_through_a_body_rather_than_a_heap_at_the_side():
+    model = np.zeros((8, 40, 40))
+    model[2:7, 5:12, :3], model[2:7, 20:25, 25:30] = 1.0, 0.6
+    figure = plot.sections({"density": model}, jgeo.Mesh.regular((40, 40, 8), 10.0))
+    assert any("at easting 275 m" in ax.get_title() for ax in figure.axes)
