@@ -41,6 +41,7 @@ SCHEMES: dict[str, Callable[[], Any]] = {
     "penalised": jgeo.Penalised,
     "lagrange": jgeo.Lagrange,
 }
+BEYOND_ROCK = {"density": 10.0, "susceptibility": 20.0}  # g/cm³ and SI: more than any ore
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -117,6 +118,7 @@ def run(args: argparse.Namespace) -> int:
     }
     summary = report.write_files(folder, names, result, surveys, jgeo.plot.summary(result), options, started)
     _print_fit(result)
+    _warn_unless_rock(summary["models"])
     print(f"{result.status} in {summary['seconds']:.0f} s; the files are in {args.out}")
     return 0 if result.fitted else 3
 
@@ -174,3 +176,13 @@ def _print_fit(result: Result | JointResult) -> None:
     if isinstance(result, JointResult):
         first = f" (separately {result.history['cross_gradient'][0]:.3g})" * (result.coupling != "none")
         print(f"RMS cross-gradient {float(result.cross_gradient):.3g}{first}")
+
+
+def _warn_unless_rock(models: Mapping[str, Any]) -> None:
+    for name, facts in models.items():
+        peak = max(facts["min"] or 0, facts["max"] or 0, key=abs)
+        if abs(peak) > BEYOND_ROCK.get(name, math.inf):
+            inputs.warn(
+                f"the {name} reaches {peak:.3g} {facts['unit']}, which no rock does; "
+                "check the units and σ, and remove a base level or allow a --trend"
+            )

@@ -108,6 +108,13 @@ def test_zero_data_without_sigma_give_a_zero_model(capsys):
     assert "states no σ" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize("scale", [1, 1000])
+def test_microgals_taken_for_milligals_are_noticed(capsys, scale):
+    profile("gravity.csv", gravity=scale * PEAK, sigma=scale * 0.01)
+    assert run("--gravity gravity.csv --mesh line.msh --bounds gravity -1e6 1e6") == 0
+    assert ("which no rock does" in capsys.readouterr().err) == (scale > 1)
+
+
 def test_repeated_stations_get_one_prediction():
     rows = [0, 2, 2, 4, 4, 4, 6, 8, 8]
     profile("gravity.csv", X[rows], gravity=PEAK[rows], sigma=0.01)
