@@ -9,7 +9,7 @@ from jaxtyping import ArrayLike, Float
 
 from jgeo.errors import InputError
 from jgeo.mesh import Mesh
-from jgeo.survey import as_points
+from jgeo.survey import Survey, as_points
 
 CLEARANCE = 1e-3  # from an edge, where second derivatives diverge; a share of the smallest cell width
 
@@ -59,6 +59,8 @@ def place(
         raise InputError(
             "stations are traced; they fix the operator's structure, so close over a NumPy array"
         )
+    if isinstance(stations, Survey):
+        raise InputError("stations is a whole Survey; give its positions, survey.stations")
     points = as_points(stations).copy()
     if points.shape[1] != mesh.ndim:
         raise InputError(f"stations have {points.shape[1]} columns; on this mesh give {mesh.coordinates}")

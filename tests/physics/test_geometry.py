@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jgeo import InputError, Mesh
+from jgeo import InputError, Mesh, Survey
 from jgeo.physics import Gravity, Magnetic
 
 FIELD = (50.0, 10.0, 50_000.0)
@@ -61,3 +61,8 @@ def test_stations_must_be_concrete_and_match_the_mesh():
         jax.jit(lambda stations: Gravity(FLAT, stations))(np.ones((1, 3)))
     with pytest.raises(InputError, match="2 columns"):
         Gravity(FLAT, [(5, 1)])
+
+
+def test_a_survey_in_place_of_its_stations_is_named():
+    with pytest.raises(InputError, match=r"survey\.stations"):
+        Gravity(Mesh.regular((2, 2), 10.0), Survey([[5.0, 1.0]]))
