@@ -1,5 +1,6 @@
 """Couplings and compact models against separate smooth inversions: which recipe recovers the most."""
 
+import dataclasses
 from typing import Any
 
 import jgeo
@@ -21,7 +22,9 @@ def main() -> None:
     print(
         f"Medians over {len(DRAWS)} draws. The change is of the mean error, against separate smooth models."
     )
-    for name, case in (("two_blocks", cases.two_blocks()), ("dome", cases.dome())):
+    for name, published in (("two_blocks", cases.two_blocks()), ("dome", cases.dome())):
+        defaults = {key: options | {"depth_exponent": None} for key, options in published.settings.items()}
+        case = dataclasses.replace(published, settings=defaults)
         runs = {label: over_draws(case, **options) for label, options in RECIPES.items()}
         smooth = sum(runs["cross-gradient"][0][f"{key} alone"] for key in ("den", "mag"))
         print_table([

@@ -44,7 +44,14 @@ def design(
     across = np.ceil((high - low) / sizes - 1e-6) + 1
     pad = max(4, round(0.04 * across.max())) if padding is None else padding
     counts = [int(n) + 2 * pad for n in across]
-    depth = depth or max(span / (4 if len(low) == 2 else 3), 5 * sizes.min())
+    points = _ground_points(surveys, stations, topography)
+    if depth is None:
+        buried = (
+            0
+            if points is None
+            else max(as_points(points, "topography")[:, -1].min() - stations[:, -1].min(), 0)
+        )
+        depth = buried + max(span / (4 if len(low) == 2 else 3), 5 * sizes.min())
     first = min(sizes.min() / 2, depth)
     layers = math.log1p(depth / first * (growth - 1)) / math.log(growth) if growth > 1 else depth / first
     require_inversion_memory(math.prod(counts) * math.ceil(layers))
@@ -53,7 +60,6 @@ def design(
     corner = low - (pad + 0.5) * sizes
     below = growth ** np.arange(math.ceil(layers - 1e-9))
     below = below * depth / below.sum()
-    points = _ground_points(surveys, stations, topography)
     if points is None:
         lowest = stations[:, -1].min()
         top = 0.0 if 0 <= lowest <= 2 * sizes.min() else lowest - first
@@ -106,7 +112,11 @@ def _ground_points(
         return grid_points(topography)
     picks = [s for s in surveys if isinstance(s, Picks)]
     points = [p for s in picks for p in (s.stations, s.topography) if p is not None]
-    return np.concatenate(points) if points else None
+    if not points:
+        return None
+    known = np.concatenate(points)
+    known = known[np.argsort(-known[:, -1], kind="stable")]  # in a well, the highest sensor marks the ground
+    return known[np.unique(known[:, :-1], axis=0, return_index=True)[1]]
 
 
 def grid_points(topography: ArrayLike) -> ArrayLike:

@@ -1,22 +1,35 @@
 """What importing jgeo asks of JAX."""
 
 import os
+import warnings
 
 import jax
 import jaxlib
 
-# jaxlib 0.10 hands reductions to YNNPACK, which reads out of bounds when one follows a pad, as in the
-# transpose of a finite difference. The process then crashes, for some mesh shapes only.
-SAFE_FUSIONS = "--xla_cpu_experimental_ynn_fusion_type=dot"
+# For jaxlib 0.10 alone: XLA aborts on a flag that it does not know.
+FLAGS = {
+    # By default reductions go to YNNPACK too, which reads out of bounds when one follows a pad, as in the
+    # transpose of a finite difference. The process then crashes, for some mesh shapes only.
+    "--xla_cpu_experimental_ynn_fusion_type": "dot",
+    # The older code generator compiles an inversion a quarter sooner, and its code runs as fast.
+    "--xla_cpu_use_fusion_emitters": "false",
+}
 
 
 def configure() -> None:
-    """Turn float64 on and the faulty fusion off, unless the user has decided either.
+    """Turn float64 on and set XLA's flags, except where the user has decided.
 
     XLA reads its flags once, so jgeo must be imported before the first JAX computation.
     """
     if "JAX_ENABLE_X64" not in os.environ:
         jax.config.update("jax_enable_x64", True)
-    flags = os.environ.get("XLA_FLAGS", "")
-    if jaxlib.__version__.startswith("0.10.") and SAFE_FUSIONS.split("=")[0] not in flags:
-        os.environ["XLA_FLAGS"] = f"{flags} {SAFE_FUSIONS}".strip()
+    given = os.environ.get("XLA_FLAGS", "")
+    missing = [f"{flag}={value}" for flag, value in FLAGS.items() if flag not in given]
+    if not (missing and jaxlib.__version__.startswith("0.10.")):
+        return
+    os.environ["XLA_FLAGS"] = " ".join([given, *missing]).strip()
+    from jax._src.xla_bridge import backends_are_initialized
+
+    if backends_are_initialized():
+        message = "JAX ran before jgeo was imported, so inversions may crash; restart, and import jgeo first"
+        warnings.warn(message, RuntimeWarning, stacklevel=3)

@@ -65,6 +65,13 @@ def test_a_default_mesh_lies_under_any_stations(seed, count, ndim, relief):
         assert edges[0] < stations[:, axis].min() <= stations[:, axis].max() < edges[-1]
 
 
+def test_wells_lie_in_level_rock():
+    sensors = np.array([[x, -z] for x in (0.0, 60.0) for z in range(0, 101, 10)])
+    mesh = Mesh.around(jgeo.Picks(sensors, np.array([0]), np.array([21])), cell=5.0)
+    assert not mesh.ground.any()
+    assert mesh.edges[-1][-1] < -100
+
+
 def test_topography_from_points_a_grid_or_the_stations_is_the_same_plane():
     stations = grid(height=0.0)
     stations[:, 2] = 1000 + 0.2 * (stations[:, 0] - 5e5)

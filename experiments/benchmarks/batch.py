@@ -1,7 +1,5 @@
-"""64 joint inversions of a profile under vmap, against a loop over the compiled one."""
+"""64 joint inversions of the demo's profile under vmap, against a loop over the compiled one."""
 
-import time
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -9,21 +7,15 @@ import numpy as np
 from jaxtyping import Array
 
 import jgeo
+from experiments.benchmarks.common import warm_seconds
 from experiments.common import print_table
 from jgeo import example
 
 MEMBERS = 64
 
 
-def _timed(call: Callable[[], Any]) -> tuple[Any, float, float]:
-    """The value, and the wall and CPU seconds."""
-    wall, cpu = time.perf_counter(), time.process_time()
-    value = jax.block_until_ready(call())
-    return value, time.perf_counter() - wall, time.process_time() - cpu
-
-
-def compare(lower: float | None) -> dict[str, Any]:
-    """The demo's survey with 64 draws of noise. Dense operators let vmap turn products into matmuls."""
+def compare(vary: str) -> dict[str, Any]:
+    """The members differ in their noise draw, or in their coupling weight. Dense products become matmuls."""
     mesh, stations, truth = example.MESH, example.STATIONS, example.two_blocks()
     operators = {
         "density": jgeo.Gravity(mesh, stations, method="dense"),
@@ -31,34 +23,31 @@ def compare(lower: float | None) -> dict[str, Any]:
             mesh, stations, example.FIELD, unknown="magnetisation", method="dense"
         ),
     }
-    bounds = {"density": (None, None), "magnetisation": (lower, None)}
+    bounds = {"density": (None, None), "magnetisation": (0.0, None)}
     clean = {name: np.asarray(operator(truth[name])) for name, operator in operators.items()}
     sigma = {name: example.RELATIVE * abs(d) + example.FLOOR * abs(d).max() for name, d in clean.items()}
     random = np.random.default_rng(0)
     draws = {name: random.normal(d, sigma[name], (MEMBERS, len(d))) for name, d in clean.items()}
-    each = [{name: rows[i] for name, rows in draws.items()} for i in range(MEMBERS)]
+    weights = np.geomspace(1, 4096, MEMBERS)
 
-    def invert(operators: dict[str, Any], data: dict[str, Array]) -> Array:
-        problems = {n: jgeo.Problem(operators[n], data[n], sigma[n], bounds=bounds[n]) for n in operators}
-        return jgeo.invert_joint(problems).fitted
+    def invert(operators: dict[str, Any], draws: dict[str, Array], member: Array) -> Array:
+        draw, weight = (member, None) if vary == "noise" else (0, jax.numpy.asarray(weights)[member])
+        problems = {
+            n: jgeo.Problem(operators[n], draws[n][draw], sigma[n], bounds=bounds[n]) for n in operators
+        }
+        return jgeo.invert_joint(problems, weight=weight).cross_gradient
 
-    one = jax.jit(invert).lower(operators, each[0]).compile()
-    batch = jax.jit(jax.vmap(invert, (None, 0))).lower(operators, draws).compile()
-    looped, loop_wall, loop_cpu = _timed(lambda: [one(operators, data).block_until_ready() for data in each])
-    mapped, wall, cpu = _timed(lambda: batch(operators, draws))
-    return {
-        "bounds": "none" if lower is None else "positive magnetisation",
-        "loop s": loop_wall,
-        "vmap s": wall,
-        "speed-up": loop_wall / wall,
-        "in CPU time": loop_cpu / cpu,
-        "fitted, loop / vmap": f"{np.sum(looped)} / {np.sum(mapped)}",
-    }
+    one, batch, members = jax.jit(invert), jax.jit(jax.vmap(invert, (None, None, 0))), np.arange(MEMBERS)
+    looped = warm_seconds(lambda: [one(operators, draws, k).block_until_ready() for k in members], 1)
+    mapped = warm_seconds(lambda: batch(operators, draws, members).block_until_ready(), 1)
+    return {"members differ in": vary, "loop s": looped, "vmap s": mapped, "times faster": looped / mapped}
 
 
 def main() -> None:
-    print(f"{MEMBERS} joint inversions, {example.MESH.size} cells, 2×{len(example.STATIONS)} data; warm")
-    print_table([compare(None), compare(0.0)])
+    print(
+        f"{MEMBERS} inversions of {example.MESH.size} cells under 2×{len(example.STATIONS)} data, once compiled"
+    )
+    print_table([compare("noise"), compare("weight")])
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Inverting several data sets together."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,12 +14,12 @@ from jgeo.joint.result import JointResult
 from jgeo.joint.scheme import JointState, Scheme
 from jgeo.joint.sequential import Sequential
 from jgeo.joint.system import System
-from jgeo.objective.checks import cast, require
+from jgeo.objective.checks import cast, require, traced
 from jgeo.objective.couplings import Coupling, cross_gradient
 from jgeo.objective.problem import Problem
 from jgeo.solvers.invert import default_solver, solve, warn_off_target
 from jgeo.solvers.loop import Run, begin, iterate
-from jgeo.solvers.result import Result, describe
+from jgeo.solvers.result import STATUSES, Result, describe
 from jgeo.solvers.solver import Solver
 
 
@@ -84,9 +85,23 @@ def invert_joint(
         run = iterate(scheme, system, state, "joint" if progress else None)
     words = type(scheme).__name__, getattr(coupling, "__name__", "custom") if coupling else "none"
     result = _finish(system, run, separate, fixed, names, *words)
+    if coupling is not None and not traced(result):
+        _check_coupled(system, result)
     for name in result:
         warn_off_target(result[name], name)
     return result
+
+
+def _check_coupled(system: System, result: JointResult) -> None:
+    if not np.isfinite(system.unit) and all(r.status != "invalid" for r in result.separate_results):
+        raise InputError(
+            f"the coupling {result.coupling} is {system.unit} for the separate models; make it finite"
+        )
+    reached = float(result.weight)
+    short = reached == 0 if system.weight is None else reached < float(system.weight)
+    if short and float(system.unit) > 0:
+        cause = "a higher one lost the fit, or did not lower the coupling"
+        warnings.warn(f"the coupling weight stopped at {reached:g}: {cause}", stacklevel=3)
 
 
 @eqx.filter_jit
@@ -171,7 +186,9 @@ def _finish(
             for i, (problem, alone) in enumerate(zip(system.problems, separate, strict=True))
         )
     return JointResult(
-        code=jnp.stack([r.code for r in results]).max(),
+        code=jnp.where(
+            jnp.isfinite(system.unit), jnp.stack([r.code for r in results]).max(), STATUSES.index("invalid")
+        ),
         iterations=run.steps,
         records=run.history,
         results=results,

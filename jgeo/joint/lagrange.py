@@ -17,7 +17,8 @@ class Lagrange(Scheme):
 
     Eliminating the multipliers gives the same iterate from one solve with H + BᵀB/α_B, so no solve is
     nested in another. Steps are taken in full, and each α stays that of the separate inversion. The
-    weight is 1/α_B; it is heated and cooled as in `Sequential`.
+    weight is 1/α_B; it is heated and cooled as in `Sequential`. The solvers give the start only:
+    the penalties are the problems' own regularisers.
 
     Args:
         reduction: the fall of the coupling's RMS that ends heating. By default 4 to 300, the more the
@@ -29,6 +30,9 @@ class Lagrange(Scheme):
     iterations: int = eqx.field(default=24, static=True, kw_only=True)
     inner: int = eqx.field(default=300, static=True, kw_only=True)
     tolerance: float = eqx.field(default=0.01, static=True, kw_only=True)
+
+    def init(self, system: System) -> JointState:
+        return super().init(system).replace(alphas=system.strengths)
 
     def step(self, system: System, state: JointState, /) -> JointState:
         shares = regularised_shares(system, state.models, state.alphas)

@@ -1,7 +1,7 @@
 """One Gauss-Newton step for all the models at once, with the coupling's Jacobian from autodiff."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -25,7 +25,7 @@ class Share(NamedTuple):
     inverse: Callable[[Model], Model]
 
 
-def stacked(functions: Sequence[Callable[[Model], Model]]) -> Callable[[Models], Models]:
+def blockwise(functions: Sequence[Callable[[Model], Model]]) -> Callable[[Models], Models]:
     """Apply one function to each model."""
     return lambda models: jnp.stack([f(m) for f, m in zip(functions, models, strict=True)])
 
@@ -47,18 +47,28 @@ def regularised_shares(system: System, models: Models, alphas: Each) -> list[Sha
 
 
 def coupled_step(
-    system: System, models: Models, shares: Sequence[Share], weight: Scalar, *, forcing: float, steps: int
+    system: System,
+    models: Models,
+    shares: Sequence[Share],
+    weight: Scalar,
+    *,
+    forcing: float,
+    steps: int,
+    idle: Any = False,
 ) -> tuple[Models, Scalar, Array]:
-    """The step that lowers Σ shares + weight·coupling within the bounds, its gain, and the CG steps."""
+    """The step that lowers Σ shares + weight·coupling within the bounds, its gain, and the CG steps.
+
+    An `idle` member of a batch takes none.
+    """
     tie = expand(system.parts, models)
     slope = jnp.stack([share.slope for share in shares]) + weight * tie.slope
-    own = stacked([share.curvature for share in shares])
+    own = blockwise([share.curvature for share in shares])
     step, inner = newton_step(
         lambda v: own(v) + weight * tie.curvature(v),
         slope,
-        system.free(models, slope),
+        system.free(models, slope) & ~jnp.asarray(idle),
         system.room(models),
-        precondition=stacked([share.inverse for share in shares]),
+        precondition=blockwise([share.inverse for share in shares]),
         forcing=forcing,
         steps=steps,
     )
@@ -70,7 +80,7 @@ def step_length(
 ) -> Scalar:
     """The best fraction of `step` for the shares plus the coupling itself, no longer linearised."""
     slope = jnp.sum(jnp.stack([share.slope for share in shares]) * step)
-    bend = jnp.sum(stacked([share.curvature for share in shares])(step) * step)
+    bend = jnp.sum(blockwise([share.curvature for share in shares])(step) * step)
 
     def value(length: Scalar) -> Scalar:
         return (2 * slope + length * bend) * length + weight * total(system.parts(models + length * step))

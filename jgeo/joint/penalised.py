@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
-from jgeo.joint.newton import coupled_step, regularised_shares, stacked
+from jgeo.errors import InputError
+from jgeo.joint.newton import blockwise, coupled_step, regularised_shares
 from jgeo.joint.scheme import HEATING, JointState, Scheme
 from jgeo.joint.system import Each, Models, System
 from jgeo.objective.penalty import root
@@ -31,8 +32,9 @@ class Penalised(Scheme):
     """Minimises Σ emphasis·(χ² + α·penalty) + weight·coupling, by Gauss-Newton or an Optax optimiser.
 
     The regularisers keep acting, so a compact one keeps the models compact, and the result is a true
-    minimum with an implicit derivative. Each α follows its solver's rule, or stays if that was a number.
-    A weight that the user gives is kept even if the fit is lost.
+    minimum with an implicit derivative. The solvers give the start only. An α that a number or another
+    rule set stays; the others go on following `TargetMisfit`. A weight that the user gives is kept even
+    if the fit is lost.
 
     Args:
         optimiser: such as `optax.lbfgs()` or `optax.adam(0.02)`, in place of Gauss-Newton. It works on
@@ -48,9 +50,14 @@ class Penalised(Scheme):
     inner: int = eqx.field(default=150, static=True, kw_only=True)
     tolerance: float = eqx.field(default=0.03, static=True, kw_only=True)
 
+    def __check_init__(self) -> None:
+        if not (self.optimiser is None or hasattr(self.optimiser, "update")):
+            raise InputError(f"the optimiser is {self.optimiser!r}; give one such as optax.lbfgs(), or None")
+
     def init(self, system: System) -> JointState:
         state = super().init(system)
-        return state.replace(memory=Memory(state.alphas, jnp.asarray(False), 2 * state.coupling))
+        memory = Memory(system.strengths, jnp.asarray(False), 2 * state.coupling)
+        return state.replace(alphas=system.strengths, memory=memory)
 
     def step(self, system: System, state: JointState, /) -> JointState:
         alphas, settled, before = state.memory
@@ -141,7 +148,9 @@ class Penalised(Scheme):
             rule=lambda m, a, s: _alpha_change(s, m, s.chi2(s.predict(m)), a),
             free=system.free,
             held=lambda s: jnp.stack([p.held(m) for p, m in zip(s.problems, state.models, strict=True)]),
-            precondition=stacked([s.inverse for s in regularised_shares(system, state.models, state.alphas)]),
+            precondition=blockwise(
+                [s.inverse for s in regularised_shares(system, state.models, state.alphas)]
+            ),
         )
         point = state.models, state.alphas, system
         moves = response(conditions, *point, change[1], self.tolerance, self.inner * self.iterations)

@@ -23,9 +23,9 @@ class JointResult(Outcome):
         cross_gradient: the RMS of |τ| over the rock cells and all pairs, in the models' units per m².
         likeness: the mean of `jgeo.likeness` over all pairs.
         scheme, coupling: their names.
-        history: `cross_gradient`, `likeness`, `weight`, the `coupling` relative to its first value, the
-            `inner` steps so far, and, with a column a problem, `chi2` and the model's `change` in %.
-            The first row describes the separate inversions.
+        history: `cross_gradient`, `likeness`, `weight`, the `coupling` relative to its first value (not
+            under a law), the `inner` steps so far, and, with a column a problem, `chi2` and the model's
+            `change` in %. The first row describes the separate inversions.
     """
 
     results: tuple[Result, ...]
@@ -65,10 +65,11 @@ class JointResult(Outcome):
             return f"JointResult({', '.join(self.names)}; a batch of shape {self.code.shape}, {self.mesh})"
         first = {name: rows[0] for name, rows in self.history.items()}
         width = max(map(len, self.names))
+        rock = [np.asarray(r.model)[self.mesh.rock] for r in self.results]
         lines = [
-            f"  {name:{width}}  χ²/N {float(r.chi2) / r.count:.3f}, {float(r.model.min()):.3g} to "
-            f"{float(r.model.max()):.3g} {r.labels.model_unit}, trust {trust:.3g}"
-            for name, r, trust in zip(self.names, self.results, self.trust.tolist(), strict=True)
+            f"  {name:{width}}  χ²/N {float(r.chi2) / r.count:.3f}, {m.min():.3g} to "
+            f"{m.max():.3g} {r.labels.model_unit}, trust {trust:.3g}"
+            for name, r, m, trust in zip(self.names, self.results, rock, self.trust.tolist(), strict=True)
         ]
         return "\n".join([
             f"JointResult({self.status} after {self.iterations} iterations of {self.scheme}, "

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, PyTree, Scalar
 
 from jgeo.joint.system import Each, Models, System
+from jgeo.objective.checks import require
 from jgeo.objective.penalty import total
 from jgeo.objective.problem import Data
 from jgeo.solvers.loop import Iterative
@@ -72,6 +73,10 @@ class Scheme(Iterative):
     """
 
     reduction: float | None = eqx.field(default=None, static=True, kw_only=True)
+
+    def __check_init__(self) -> None:
+        if self.reduction is not None:
+            require("reduction", self.reduction, lambda r: r > 1, "give a factor above 1, or None")
 
     def init(self, system: System) -> JointState:
         predicted, zero = system.fits, jnp.zeros_like(system.unit)

@@ -52,9 +52,12 @@ class Sequential(Scheme):
     def _reconcile(self, system: System, state: JointState) -> tuple[list[Request], Array]:
         shares = [_cost_of_moving(system, state, index) for index in range(len(state.models))]
         arguments = system, state.models, shares, state.next_weight
-        step, _, inner = coupled_step(*arguments, forcing=min(0.1, 3 * self.tolerance), steps=self.inner)
+        step, _, inner = coupled_step(
+            *arguments, forcing=min(0.1, 3 * self.tolerance), steps=self.inner, idle=state.done
+        )
         models = system.moved(state.models, step_length(*arguments, step) * step)
         goals = system.ceilings - (system.ceilings - system.misfits) / 5
+        goals = jnp.where(state.done, jnp.inf, goals)  # in a batch, a member that has ended asks for nothing
         return requests(system, models, system.predict(models), goals), inner
 
     @eqx.filter_jit

@@ -15,6 +15,7 @@ from jgeo.objective.differences import Model, cell_measure
 from jgeo.objective.penalty import ratio, root, scaled, total
 from jgeo.objective.problem import Data, Problem
 from jgeo.objective.regularisers import Smoothness
+from jgeo.solvers.regularised import Regularised
 from jgeo.solvers.result import Result
 from jgeo.solvers.solver import Solver
 
@@ -57,6 +58,7 @@ class System(eqx.Module):
 
     Attributes:
         start, fits, misfits, alphas: the separate inversions' models, predicted data, χ² and α.
+        strengths: α for each problem's own regulariser. A solver with another penalty gets its equivalent.
         scales: each model's RMS change a cell. A coupling sees the models divided by it.
         guides: fixed models, scaled likewise.
         trust: how dearly each model gives way; the least trusted has 1.
@@ -75,6 +77,7 @@ class System(eqx.Module):
     fits: tuple[Data, ...]
     misfits: Each
     alphas: Each
+    strengths: Each
     scales: Each
     guides: tuple[Model, ...]
     guide_scales: tuple[Scalar, ...]
@@ -100,15 +103,16 @@ class System(eqx.Module):
         self.fits = tuple(r.predicted for r in separate)
         self.misfits = jnp.stack([r.chi2 for r in separate])
         self.scales = jnp.stack([_rms_change(m, self.mesh) for m in self._departures(self.start)])
-        self.guides = guides
-        self.guide_scales = tuple(_rms_change(g, self.mesh) for g in guides)
+        self.guides = tuple(jnp.where(self.mesh.active, g, 0) for g in guides)
+        self.guide_scales = tuple(_rms_change(g, self.mesh) for g in self.guides)
         chosen = zip(trust, problems, self.start, strict=True)
         amounts = jnp.stack([_automatic_trust(p, m) if t is None else t for t, p, m in chosen])
         self.trust = amounts / amounts.min()
         self.freedom = jnp.stack([_freedom(p, r) for p, r in zip(problems, separate, strict=True)])
         penalties = jnp.stack([p.penalty(m) for p, m in zip(problems, self.start, strict=True)])
-        alphas = jnp.stack([r.alpha for r in separate])  # a solver without one gets its equivalent
-        self.alphas = jnp.where(alphas > 0, alphas, ratio(self.freedom, penalties, 1.0))
+        self.alphas = jnp.stack([r.alpha for r in separate])
+        regularised = np.array([isinstance(s, Regularised) for s in solvers])
+        self.strengths = jnp.where(regularised, self.alphas, ratio(self.freedom, penalties, 1.0))
         targets = jnp.stack([p.target for p in problems])
         self.ceilings = jnp.where(self.misfits <= targets, targets, 1.02 * self.misfits)
         self.unit = total(self._raw_parts(self.start)).astype(self.start.dtype)

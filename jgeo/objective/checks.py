@@ -19,6 +19,11 @@ def cast(value: Any, dtype: Any) -> Any:
     return jnp.asarray(value, dtype) if traced(value) else np.asarray(value, dtype)
 
 
+def as_leaf(value: Any) -> Any:
+    """A plain number as a NumPy one, which `jit` traces. It would compile anew for each Python float."""
+    return np.float64(value) if isinstance(value, int | float) else value
+
+
 def require(name: str, value: Any, holds: Callable[[Any], Any], rule: str) -> None:
     """Raise, naming the first element of `value` for which `holds` is false."""
     if not traced(value) and not np.all(good := holds(value)):

@@ -36,7 +36,7 @@ def cross_gradient(a: Model, b: Model, mesh: Mesh) -> Float[Array, "..."]:
     return _cross(gradient(a, mesh), gradient(b, mesh))
 
 
-def normalised_cross_gradient(a: Model, b: Model, mesh: Mesh, epsilon: float = 0.3) -> Float[Array, "..."]:
+def normalised_cross_gradient(a: Model, b: Model, mesh: Mesh, *, epsilon: float = 0.3) -> Float[Array, "..."]:
     """The cross product of the gradients' directions, so faint structure counts as much as strong.
 
     Gradients under `epsilon` times their model's RMS gradient fade out.
@@ -61,7 +61,7 @@ def gramian(a: Model, b: Model, mesh: Mesh) -> Float[Array, "..."]:
     return jnp.stack([root(uu / 2) * (v - ratio(uv, uu) * u), root(vv / 2) * (u - ratio(uv, vv) * v)])
 
 
-def joint_total_variation(a: Model, b: Model, mesh: Mesh, epsilon: float = 0.1) -> Float[Array, "..."]:
+def joint_total_variation(a: Model, b: Model, mesh: Mesh, *, epsilon: float = 0.1) -> Float[Array, "..."]:
     """Residuals whose squares sum to Σ√(|∇a|² + |∇b|² + ε²), per cell length: edges are cheaper shared.
 
     They are in half-quadratic form, so value and gradient are exact and Gauss-Newton reweights.

@@ -109,6 +109,10 @@ class Problem(eqx.Module):
         self.regulariser = as_regulariser(default if regulariser is None else regulariser)
 
         self.depth_exponent = None
+        if depth_exponent is not None and not (isinstance(weighting, str) and weighting == "depth"):
+            raise InputError(
+                "depth_exponent has no effect unless weighting is 'depth'; leave one of them out"
+            )
         if not isinstance(weighting, str):
             weights = shaped("weighting", 1.0 if weighting is None else weighting, self.shape, dtype)
             require("weighting", weights, lambda w: np.isfinite(w) & (w > 0), "weights must be positive")

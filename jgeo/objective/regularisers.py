@@ -15,8 +15,17 @@ from jaxtyping import Array, ArrayLike, Float, Scalar, ScalarLike
 
 from jgeo.errors import InputError
 from jgeo.mesh import Mesh
+from jgeo.objective.checks import as_leaf, require, shaped
 from jgeo.objective.differences import Model, cell_length, cell_measure, derivative, gradient
 from jgeo.objective.penalty import ratio, scaled, total
+
+
+def _require_weight(name: str, weight: Any) -> None:
+    require(name, weight, lambda w: np.isfinite(w) & (np.asarray(w) >= 0), "give a finite number, 0 or more")
+
+
+def _require_epsilon(epsilon: Any) -> None:
+    require("epsilon", epsilon, lambda e: np.isfinite(e) & (e > 0), "it must be positive")
 
 
 class Regulariser(eqx.Module):
@@ -42,9 +51,8 @@ class Regulariser(eqx.Module):
         return Sum((self, as_regulariser(other)), (1.0, 1.0))
 
     def __mul__(self, weight: ScalarLike) -> "Regulariser":
-        if isinstance(weight, int | float) and not weight >= 0:
-            raise InputError(f"a regulariser's weight is {weight}; it must not be negative")
-        return Sum((self,), (weight,))
+        _require_weight("a regulariser's weight", weight)
+        return Sum((self,), (as_leaf(weight),))
 
     __radd__ = __add__
     __rmul__ = __mul__
@@ -74,12 +82,15 @@ def _reweighting(square: Array, p: float, epsilon: ScalarLike) -> Array:
 
 class _Norm(Regulariser):
     p: float = eqx.field(default=2.0, static=True, kw_only=True)
-    epsilon: ScalarLike = eqx.field(default=0.02, kw_only=True)
+    epsilon: ScalarLike = eqx.field(default=0.02, converter=as_leaf, kw_only=True)
     cells: ArrayLike | None = eqx.field(default=None, kw_only=True)
 
     def __check_init__(self) -> None:
         if not 0 <= self.p <= 2:
             raise InputError(f"p is {self.p}; a norm lies between 0 (most compact) and 2 (smooth)")
+        _require_epsilon(self.epsilon)
+        if self.cells is not None:
+            _require_weight("cells", self.cells)
 
     @property
     def quadratic(self) -> bool:
@@ -88,7 +99,7 @@ class _Norm(Regulariser):
     def _residual(self, measure: Callable[[Model], Model], model: Model, mesh: Mesh, at: Model) -> Array:
         residual = measure(model) * cell_measure(mesh, model.dtype)
         if self.cells is not None:
-            residual *= jnp.sqrt(jnp.asarray(self.cells, model.dtype))
+            residual *= jnp.sqrt(shaped("cells", self.cells, model.shape, model.dtype))
         if self.quadratic:
             return residual
         return residual * _reweighting(jnp.where(mesh.active, measure(at), 0) ** 2, self.p, self.epsilon)
@@ -110,6 +121,10 @@ class Smallness(_Norm):
         return np.eye(1 + ndim)[0]
 
 
+def _as_leaves(values: Sequence[ScalarLike] | None) -> Any:
+    return None if values is None else tuple(map(as_leaf, values))
+
+
 class Smoothness(_Norm):
     """Σ over axes of ∫ |∂(w m)|^p. With p ≤ 1 it allows sharp steps.
 
@@ -118,7 +133,10 @@ class Smoothness(_Norm):
         p, epsilon, cells: as for `Smallness`.
     """
 
-    axes: Sequence[ScalarLike] | None = None
+    axes: Sequence[ScalarLike] | None = eqx.field(default=None, converter=_as_leaves)
+
+    def __check_init__(self) -> None:
+        _require_weight("axes", self.axes or 0)
 
     def _axes(self, ndim: int) -> Sequence[Any]:
         if self.axes is not None and len(self.axes) != ndim:
@@ -144,7 +162,10 @@ class TotalVariation(Regulariser):
         epsilon: gradients under this share of the steepest count as flat.
     """
 
-    epsilon: ScalarLike = eqx.field(default=0.02, kw_only=True)
+    epsilon: ScalarLike = eqx.field(default=0.02, converter=as_leaf, kw_only=True)
+
+    def __check_init__(self) -> None:
+        _require_epsilon(self.epsilon)
 
     @property
     def quadratic(self) -> bool:
@@ -158,12 +179,12 @@ class TotalVariation(Regulariser):
 
 
 class Function(Regulariser):
-    """A user's function of the weighted departure w·(m − reference)."""
+    """A user's function of the weighted departure w·(m − reference), which is 0 in air."""
 
     function: Callable[[Model], Array]
 
     def parts(self, model: Model, mesh: Mesh, weights: Array, at: Model) -> list[Array]:
-        return [jnp.asarray(self.function(weights * model))]
+        return [jnp.asarray(self.function(weights * model * mesh.active))]
 
 
 def as_regulariser(penalty: Regulariser | Callable[[Model], Array]) -> Regulariser:

@@ -80,8 +80,13 @@ def newton_step(
     least, most = room
 
     def solve(_: Any, start: Array) -> tuple[Array, Scalar]:
+        def unfinished(carry: Any) -> Array:
+            *_, spent, rounds, good = carry
+            return ~good & (rounds < 8) & (spent < 2 * steps)
+
         def again(carry: Any) -> Any:
             x, pull, value, cells, spent, rounds, _ = carry
+            cells &= unfinished(carry)  # under vmap, a finished member must not hold the others up
             matrix, inverse = among(cells)
             change, k, gain = _iterate(matrix, -pull * cells, inverse, forcing, steps)
             wanted = x + change

@@ -78,8 +78,6 @@ class Compact(Solver):
             require("alpha", self.alpha, lambda a: a > 0, "give a positive number, or None")
         for name, value in (("focus", self.focus), ("spread", self.spread)):
             require(name, value, lambda v: (v >= 0) & (v < math.inf), "give a finite number, 0 or more")
-        require("tolerance", self.tolerance, lambda t: 0 < t < 1, "it must lie between 0 and 1")
-        require("inner", self.inner, lambda n: n >= 1, "give a whole number, 1 or more")
 
     def first_alpha(self, problem: Problem) -> ScalarLike:
         return math.inf if self.alpha is None else self.alpha

@@ -32,7 +32,7 @@ class GaussNewton(Regularised):
         step, inner = newton_step(
             lambda v: data.pull(data.push(v)) + alpha * penalty.curvature(v),
             slope,
-            problem.free(model, slope),
+            problem.free(model, slope) & ~state.done,
             (problem.lower - model, problem.upper - model) if problem.bounded else None,
             precondition=regulariser_inverse(problem, penalty),
             forcing=min(0.1, 3 * self.tolerance),

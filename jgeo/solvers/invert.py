@@ -49,7 +49,9 @@ def solve(problem: Problem, solver: Solver, progress: str | None = None) -> Resu
 def warn_off_target(result: Result, name: str) -> None:
     if traced(result.code) or int(result.code) <= 1:
         return
-    message = f"{name}: the data or the physics gave values that are not finite; check the starting model"
+    message = (
+        f"{name}: the data or the physics gave values that are not finite; check them, and the starting model"
+    )
     if result.status == "off target":
         message = (
             f"{name}: off target, with χ²/N {float(result.chi2) / result.count:.3g} against "
@@ -69,4 +71,6 @@ def _start(problem: Problem, solver: Solver) -> State:
 def _finish(problem: Problem, solver: Solver, run: Run) -> Result:
     state = run.state
     outcome = {"alpha": state.alpha, "done": state.done, "iterations": run.steps, "records": run.history}
-    return describe(problem, type(solver).__name__, state.model, state.predicted, **outcome)
+    return describe(
+        problem, type(solver).__name__, state.model, state.predicted, failed=state.failed, **outcome
+    )

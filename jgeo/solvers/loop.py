@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Array, Scalar
 
 from jgeo.errors import InputError
-from jgeo.objective.checks import traced
+from jgeo.objective.checks import require, traced
 
 
 class Iterative(eqx.Module):
@@ -23,8 +23,12 @@ class Iterative(eqx.Module):
     compiles_itself: ClassVar[bool] = False  # whether `step` is made of jitted pieces, and needs no jit
 
     def __check_init__(self) -> None:
-        if not isinstance(self.iterations, int) or self.iterations < 1:
-            raise InputError(f"iterations is {self.iterations!r}; give a whole number, 1 or more")
+        for name in ("iterations", "inner"):
+            if not isinstance(count := getattr(self, name, 1), int) or count < 1:
+                raise InputError(f"{name} is {count!r}; give a whole number, 1 or more")
+        require(
+            "tolerance", getattr(self, "tolerance", 0.5), lambda t: 0 < t < 1, "it must lie between 0 and 1"
+        )
 
     @abc.abstractmethod
     def step(self, task: Any, state: Any, /) -> Any:
@@ -86,7 +90,13 @@ def _unfinished(method: Iterative, until: Until | None, run: Run) -> Any:
 
 @eqx.filter_custom_jvp
 def _traced_loop(method: Iterative, task: Any, run: Run, until: Until | None) -> Run:
-    return jax.lax.while_loop(partial(_unfinished, method, until), partial(_advance, method, task), run)
+    unfinished = partial(_unfinished, method, until)
+
+    def advance(r: Run) -> Run:
+        # Under vmap, members that have ended take the step too. Told so, they can skip its inner loops.
+        return _advance(method, task, eqx.tree_at(lambda x: x.state.done, r, ~unfinished(r)))
+
+    return jax.lax.while_loop(unfinished, advance, run)
 
 
 def _checkpointed_loop(method: Iterative, task: Any, run: Run, until: Until | None) -> Run:
@@ -131,7 +141,7 @@ def _bar(label: str | None, most: int) -> Iterator[Callable[[Array], None]]:
     if label is None:
         yield lambda chi2: None
         return
-    from tqdm.auto import tqdm
+    from tqdm import tqdm
 
     def show(chi2: Array) -> None:
         bar.set_postfix_str("χ² " + ", ".join(f"{value:,.0f}" for value in np.ravel(chi2)), refresh=False)

@@ -50,8 +50,6 @@ class RCG(Solver):
         if isinstance(self.alpha, int | float):
             require("alpha", self.alpha, lambda a: a > 0, "give a positive number, a rule, or None")
         require("cooling", self.cooling, lambda q: 0 < q <= 1, "it must lie above 0, and at most at 1")
-        require("tolerance", self.tolerance, lambda t: 0 < t < 1, "it must lie between 0 and 1")
-        require("inner", self.inner, lambda n: n >= 1, "give a whole number, 1 or more")
 
     def first_alpha(self, problem: Problem) -> ScalarLike:
         if self.alpha is not None:

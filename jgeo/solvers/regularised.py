@@ -8,7 +8,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PyTree, Scalar, ScalarLike
 
-from jgeo.objective.checks import require
+from jgeo.errors import InputError
+from jgeo.objective.checks import as_leaf, require
 from jgeo.objective.differences import Model
 from jgeo.objective.penalty import expand, ratio
 from jgeo.objective.problem import Data, Problem
@@ -46,15 +47,16 @@ class Regularised(Solver):
         inner: the most inner steps in each.
     """
 
-    alpha: Rule | ScalarLike = eqx.field(default=TargetMisfit(), kw_only=True)
+    alpha: Rule | ScalarLike = eqx.field(default=TargetMisfit(), converter=as_leaf, kw_only=True)
     tolerance: float = eqx.field(default=0.03, static=True, kw_only=True)
     iterations: int = eqx.field(default=40, static=True, kw_only=True)
     inner: int = eqx.field(default=300, static=True, kw_only=True)
 
     def __check_init__(self) -> None:
-        if isinstance(self.alpha, int | float):
+        if isinstance(self.alpha, str | type | None):
+            raise InputError(f"alpha is {self.alpha!r}; give a positive number, or a rule such as jgeo.GCV()")
+        if not isinstance(self.alpha, Rule):
             require("alpha", self.alpha, lambda a: a > 0, "give a positive number, or a rule")
-        require("tolerance", self.tolerance, lambda t: 0 < t < 1, "it must lie between 0 and 1")
 
     @abc.abstractmethod
     def improve(self, problem: Problem, state: State, alpha: Scalar) -> Improvement:

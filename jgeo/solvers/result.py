@@ -77,7 +77,8 @@ class Result(Outcome):
         alpha: the regularisation strength; 0 if the solver has none.
         settings: the depth exponent, the bounds where they are single numbers, and the trend's RMS.
         labels: the data's kind, the units, how the operator was computed, and the solver's name.
-        history: `chi2`, `alpha`, the model's `change` in %, and the `inner` steps so far.
+        history: `chi2`, `alpha`, the model's `change` in %, and the `inner` steps so far. A member
+            of a joint result has `chi2` and `change`.
     """
 
     model: Float[Array, "*shape"]
@@ -112,7 +113,7 @@ class Result(Outcome):
     def __repr__(self) -> str:
         if traced(self.chi2) or np.ndim(self.chi2):
             return f"Result({self.labels.kind}, a batch of shape {self.chi2.shape}, {self.mesh})"
-        model, words = np.asarray(self.model), self.labels
+        model, words = np.asarray(self.model)[..., self.mesh.rock], self.labels
         return (
             f"Result({words.kind}: {self.status} after {self.iterations} iterations of {words.solver}\n"
             f"  fit    χ²/N {float(self.chi2) / self.count:.3f} "
@@ -124,7 +125,10 @@ class Result(Outcome):
 
 
 def describe(problem: Problem, solver: str, model: Array, predicted: Array, **outcome: Any) -> Result:
-    """`model` as a result of `problem`. `outcome` gives `alpha`, `done`, `iterations` and `records`."""
+    """`model` as a result of `problem`. `outcome` gives `alpha`, `done`, `iterations` and `records`.
+
+    With `failed`, a step was not finite: the run is unfinished if `model` fits, and invalid if not.
+    """
     operator = problem.forward if isinstance(problem.forward, Operator) else None
     labels = Labels("data", "", "", "function", solver)
     if operator:
@@ -134,8 +138,10 @@ def describe(problem: Problem, solver: str, model: Array, predicted: Array, **ou
     if problem.trend_terms is not None:
         settings["trend_rms"] = jnp.sqrt(jnp.mean((predicted - problem.forward(model)) ** 2))
     chi2 = jnp.sum(problem.whiten(predicted) ** 2)
+    fitted, sound = chi2 <= problem.target, ~jnp.asarray(outcome.pop("failed", False))
+    valid = problem.valid() & jnp.isfinite(chi2) & (fitted | sound)
     return Result(
-        code=status_code(problem.valid() & jnp.isfinite(chi2), chi2 <= problem.target, outcome.pop("done")),
+        code=status_code(valid, fitted, outcome.pop("done") & sound),
         model=model,
         observed=problem.data,
         sigma=problem.sigma,

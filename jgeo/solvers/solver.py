@@ -29,6 +29,7 @@ class State(eqx.Module):
         change: how far the last step moved the model, in %.
         inner: conjugate-gradient or other inner steps so far.
         done: whether the solver has finished.
+        failed: whether it finished because a step was not finite.
         memory: whatever else the solver carries, as a pytree of arrays.
     """
 
@@ -39,6 +40,7 @@ class State(eqx.Module):
     change: Scalar
     inner: Array
     done: Bool[Array, ""]
+    failed: Bool[Array, ""]
     memory: PyTree
 
     @classmethod
@@ -47,7 +49,8 @@ class State(eqx.Module):
         predicted = problem.predict(model)
         chi2 = jnp.sum(problem.whiten(predicted) ** 2)
         zero, alpha = jnp.zeros_like(chi2), jnp.asarray(alpha, chi2.dtype)
-        return cls(model, predicted, chi2, alpha, zero, jnp.zeros((), jnp.int32), ~jnp.isfinite(chi2), memory)
+        failed = ~jnp.isfinite(chi2)
+        return cls(model, predicted, chi2, alpha, zero, jnp.zeros((), jnp.int32), failed, failed, memory)
 
     def moved(self, problem: Problem, model: Model, predicted: Data, inner: ScalarLike = 0) -> "State":
         """The state at a new model. If that is not finite, the old one stays and the solver is done."""
@@ -61,6 +64,7 @@ class State(eqx.Module):
             change=model_change(model, self.model),
             inner=self.inner + inner,
             done=~sound,
+            failed=~sound,
         )
 
     def replace(self, **fields: Any) -> "State":

@@ -25,8 +25,8 @@ def require_result(problem: Problem, result: Result) -> None:
 def require_solution(problem: Problem, result: Result) -> None:
     """Refuse also a result that has no regularisation strength."""
     require_result(problem, result)
-    if not 0 < float(result.alpha) < np.inf:
+    if not 0 < float(result.alpha) < np.inf or result.labels.solver == "Compact":
         raise InputError(
-            f"the result's α is {float(result.alpha):g}, so it defines no prior; "
+            f"{result.labels.solver}'s α, {float(result.alpha):g}, defines no prior for this regulariser; "
             "give one from a solver that minimises χ² + α·penalty, such as GaussNewton()"
         )

@@ -75,6 +75,9 @@ def test_a_lost_fit_is_restored_by_the_problems_own_solver():
     problems["density"] = profile.problem("gravity", target=ceiling)
     joint = jgeo.invert_joint(problems, solvers={"density": jgeo.GaussNewton(alpha=100.0)})
     assert fall(joint) > 10
+    alone = float(joint.separate["density"].chi2)
+    landed = np.isclose(joint.history["chi2"][:, 0], ceiling - (ceiling - alone) / 5, rtol=1e-9, atol=0)
+    assert landed.any()  # only a shortened proposal ends exactly there
     assert joint.history["chi2"][:, 0].max() <= ceiling
 
 
@@ -99,6 +102,22 @@ def test_a_guide_needs_no_data_and_stays_with_a_users_coupling():
     assert error(joint["density"].model) < 0.5 * error(joint.separate["density"].model)
 
 
+def test_compact_models_stay_compact_when_joined():
+    problems = {
+        name: profile.problem(kind, bounds=(0, 1)) for name, kind in (("a", "gravity"), ("b", "magnetic"))
+    }
+    joint = jgeo.invert_joint(problems, solvers=jgeo.Compact())
+    assert joint.fitted
+    assert fall(joint) > 10
+    assert np.mean(joint["a"].model > 0.1) < 0.25
+    assert error(joint["a"].model) < 0.5
+
+
+def test_a_coupling_that_is_not_finite_is_named():
+    with pytest.raises(jgeo.InputError, match="is nan"):
+        jgeo.invert_joint(profile.pair(), coupling=lambda a, b, mesh: jnp.log(a * b))
+
+
 def test_three_problems_at_once():
     joint = jgeo.invert_joint(profile.pair() | {"again": profile.problem("gravity", 5)})
     assert joint.status == "converged"
@@ -108,7 +127,7 @@ def test_three_problems_at_once():
 def test_the_published_schedule_keeps_the_fit():
     joint = jgeo.invert_joint(profile.pair(), jgeo.PublishedSequential())
     assert joint.fitted
-    assert fall(joint) > 1
+    assert fall(joint) > 3
 
 
 def test_a_lagrange_step_is_the_dense_formula():

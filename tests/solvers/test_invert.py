@@ -115,6 +115,39 @@ def test_the_implicit_gradient_matches_differences_through_bounds_rule_and_closu
     assert np.all(np.abs(differences) > 1e-3)
 
 
+class Stumbling(jgeo.Solver):
+    iterations = 3
+
+    def step(self, problem, state):
+        return state.moved(problem, state.model * jnp.nan, state.predicted)
+
+
+def test_a_step_that_is_not_finite_is_not_kept_or_blamed_on_sigma():
+    with pytest.warns(jgeo.OffTargetWarning, match="not finite"):
+        result = jgeo.invert(profile.problem("gravity"), Stumbling())
+    assert (result.status, np.abs(result.model).max()) == ("invalid", 0)
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda: jgeo.GaussNewton(alpha="gcv"), "alpha is 'gcv'"),
+        (lambda: jgeo.GaussNewton(alpha=-1), "alpha is -1"),
+        (lambda: jgeo.GaussNewton(inner=0), "inner is 0"),
+        (lambda: jgeo.Sequential(tolerance=-1), "tolerance is -1"),
+        (lambda: jgeo.Sequential(reduction=0.5), "reduction is 0.5"),
+        (lambda: jgeo.Penalised("adam"), "optimiser is 'adam'"),
+        (lambda: jgeo.Smallness(p=0, epsilon=0), "epsilon is 0"),
+        (lambda: jgeo.Smallness(cells=-BODY), r"cells\[1, 5\] is -1"),
+        (lambda: jgeo.Smoothness((1, -2)), r"axes\[1\] is -2"),
+        (lambda: -1 * jgeo.Smallness(), "weight is -1"),
+    ],
+)
+def test_bad_options_are_named(make, cause):
+    with pytest.raises(jgeo.InputError, match=cause):
+        make()
+
+
 def test_progress_is_drawn(capsys):
     jgeo.invert(profile.problem("magnetic", bounds=(0, None)), progress=True)
     assert "inverting" in capsys.readouterr().err
