@@ -2,13 +2,16 @@
 
 import json
 import sys
+import tempfile
+import warnings
 
 from experiments.benchmarks.common import cold_process
 
 SIGMAS = {"field_example_02": 1e-3, "schilthorn": 3e-4}  # seconds
+FINE_CELLS = {"field_example_02": 15.0, "schilthorn": 5.0}  # m², the largest in pyGIMLi's finer mesh
 
 
-def with_pygimli(path: str, sigma: float) -> dict[str, float]:
+def with_pygimli(path: str, sigma: float, options: dict[str, float]) -> dict[str, float]:
     import numpy as np
     from pygimli.physics import traveltime
 
@@ -16,17 +19,23 @@ def with_pygimli(path: str, sigma: float) -> dict[str, float]:
     data.remove(data["t"] <= 0)
     data["err"] = np.full(data.size(), sigma)
     manager = traveltime.TravelTimeManager(data)
-    model = np.array(manager.invert(secNodes=2, verbose=False))
+    model = np.array(manager.invert(verbose=False, **options))
     residual = np.array(data["t"]) - np.array(manager.inv.response)
     return {"rms": float(np.sqrt(np.mean(residual**2))), "slowest": model.min(), "fastest": model.max()}
 
 
-def with_jgeo(path: str, sigma: float, rms: float) -> dict[str, float]:
-    """With `rms`, aim at that fit if it is closer than σ asks for."""
+def with_jgeo(path: str, sigma: float, rms: float, cache: str) -> dict[str, float]:
+    """Aim at `rms` if that is closer than σ asks for. Compiled code is kept in `cache`, if one is named."""
+    import jax
     import numpy as np
 
     import jgeo
 
+    warnings.simplefilter("ignore", jgeo.OffTargetWarning)  # the table gives the fit
+    if cache:
+        jax.config.update("jax_enable_compilation_cache", True)
+        jax.config.update("jax_compilation_cache_dir", cache)
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     picks = jgeo.io.read_sgt(path)
     assert picks.values is not None
     target = len(picks) * (rms / sigma) ** 2 if 0 < rms < sigma else None
@@ -36,32 +45,38 @@ def with_jgeo(path: str, sigma: float, rms: float) -> dict[str, float]:
     return {"rms": float(np.sqrt(np.mean(residual**2))), "slowest": model.min(), "fastest": model.max()}
 
 
+def _run(who: str, *arguments: object) -> dict[str, float]:
+    return cold_process("experiments.benchmarks.refraction", who, json.dumps(arguments))
+
+
 def main() -> None:
     from experiments.common import data_path, print_table
 
     rows = []
     for name, sigma in SIGMAS.items():
-        arguments = data_path(f"refraction/{name}.sgt"), sigma
-        peer = cold_process("experiments.benchmarks.refraction", "pygimli", *arguments)
-        runs = {
-            "pyGIMLi": peer,
-            "jgeo": cold_process("experiments.benchmarks.refraction", "jgeo", *arguments, 0),
+        line = str(data_path(f"refraction/{name}.sgt")), sigma
+        fine = {"secNodes": 3, "paraMaxCellSize": FINE_CELLS[name], "zWeight": 0.2}
+        peers = {
+            "pyGIMLi, default mesh": _run("pygimli", *line, {"secNodes": 2}),
+            "pyGIMLi, fine mesh": _run("pygimli", *line, fine),
         }
-        if runs["jgeo"]["rms"] > peer["rms"]:
-            runs["jgeo, target lowered"] = cold_process(
-                "experiments.benchmarks.refraction", "jgeo", *arguments, peer["rms"]
-            )
+        best = min(peer["rms"] for peer in peers.values())
+        with tempfile.TemporaryDirectory() as cache:
+            runs = peers | {who: _run("jgeo", *line, best, cache) for who in ("jgeo", "jgeo, warm cache")}
         for who, run in runs.items():
             fit = {"RMS, ms": 1e3 * run["rms"], "m/s": f"{run['slowest']:.0f}-{run['fastest']:.0f}"}
-            cost = {"seconds": run["seconds"], "speed-up": peer["seconds"] / run["seconds"], "GB": run["GB"]}
-            rows.append({"line": name, "by": who} | fit | cost)
-    print("Compilation is included, with no cache.")
+            ratios = {f"× {key.split()[1]}": peer["seconds"] / run["seconds"] for key, peer in peers.items()}
+            rows.append(
+                {"line": name, "by": who} | fit | {"seconds": run["seconds"]} | ratios | {"GB": run["GB"]}
+            )
+    print("jgeo aims at pyGIMLi's better RMS, where that is below σ. Its first run compiles everything,")
+    print("and its second reads that code from disk. × is the speed-up over each of pyGIMLi's meshes.")
     print_table(rows)
 
 
 if __name__ == "__main__":
     if sys.argv[1:]:
-        who, path, *numbers = sys.argv[1:]
-        print(json.dumps((with_jgeo if who == "jgeo" else with_pygimli)(path, *map(float, numbers))))
+        who, arguments = sys.argv[1:]
+        print(json.dumps((with_jgeo if who == "jgeo" else with_pygimli)(*json.loads(arguments))))
     else:
         main()

@@ -8,24 +8,26 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from jgeo.errors import InputError
-from jgeo.joint.tied import LawScheme, Tied, TiedState, state_at
+from jgeo.joint.tied import LawScheme, Tied, TiedState, alone, stage, state_at
 from jgeo.objective.differences import Model
+from jgeo.objective.penalty import ratio
 from jgeo.objective.problem import Problem
 from jgeo.solvers.levenberg_marquardt import LevenbergMarquardt
-from jgeo.solvers.loop import Run, Until, iterate
 from jgeo.solvers.rcg import RCG
-from jgeo.solvers.result import Result, describe
+from jgeo.solvers.result import Result
 from jgeo.solvers.solver import Solver, State
 
 _SOLVERS = LevenbergMarquardt(inner=5, iterations=300), RCG(inner=1, iterations=500)
+_FLOOR = 0.1  # the variance of a cell without contrast, relative to that of the strongest
 
 
 class Alternating(LawScheme):
     """Fit the times for some steps; turn velocity into density; fit gravity from there; turn it back.
 
-    Each stage takes the model that it is handed as its reference. The loop ends when both data sets are
-    fitted, or when both misfits have risen, and then the model before is kept. Gravity has the last word, so
-    the times often end off target. The separate inversions get as many steps in all.
+    Each stage takes the model that it is handed as its reference, and the gravity stage prefers to change
+    cells that already have a contrast. The loop ends when both data sets are fitted, or when both misfits
+    have risen, and then the model before is kept. Gravity has the last word, so the times often end off
+    target. The separate inversions get as many steps in all.
 
     Args:
         iterations: the most loops.
@@ -52,38 +54,24 @@ class Alternating(LawScheme):
         return _settle(tied, _first_contrast(tied))
 
     def step(self, tied: Tied, state: TiedState, /) -> TiedState:
-        seismic = _stage(tied.seismic, self.solvers[0], _velocity(state), self.steps[0]).state
-        gravity = _stage(tied.gravity, self.solvers[1], _contrast(tied, seismic.model), self.steps[1]).state
+        seismic = stage(tied.seismic, self.solvers[0], _velocity(state), self.steps[0]).state
+        contrast = _contrast(tied, seismic.model)
+        gravity = stage(_focused(tied.gravity, contrast), self.solvers[1], contrast, self.steps[1]).state
         return _judge(tied, state, _settle(tied, gravity.model), seismic, gravity)
 
     def separate(self, tied: Tied, steps: Array) -> tuple[Result, Result]:
-        loops = self.iterations if isinstance(steps, jax.core.Tracer) else max(int(steps), 1)
-        seismic, gravity = (
-            _described(problem, solver, _stage(problem, solver, None, loops * count))
-            for problem, solver, count in zip(
-                (tied.seismic, tied.gravity), self.solvers, self.steps, strict=True
-            )
+        loops = self.taken(steps)
+        return (
+            alone(tied.seismic, self.solvers[0], loops * self.steps[0]),
+            alone(tied.gravity, self.solvers[1], loops * self.steps[1]),
         )
-        return seismic, gravity
-
-
-def _stage(problem: Problem, solver: Solver, model: Model | None, steps: int) -> Run:
-    problem = _from(problem, model)
-    return iterate(solver, problem, _start(problem, solver), until=Until(0.0, steps))  # type: ignore[arg-type]
 
 
 @eqx.filter_jit
-def _from(problem: Problem, model: Model | None) -> Problem:
-    """The problem with its reference and start spelt out in full, so that every stage shares one program."""
-    ends = (problem.reference, problem.start) if model is None else (model, model)
-    return eqx.tree_at(
-        lambda p: (p.reference, p.start), problem, tuple(jnp.broadcast_to(m, problem.shape) for m in ends)
-    )
-
-
-@eqx.filter_jit
-def _start(problem: Problem, solver: Solver) -> State:
-    return solver.init(problem, solver.first_alpha(problem))
+def _focused(gravity: Problem, contrast: Model) -> Problem:
+    """Let a cell's variance grow with its contrast, so that missing mass goes where the times found some."""
+    size = ratio(jnp.abs(contrast), jnp.abs(contrast).max())
+    return eqx.tree_at(lambda p: p.weights, gravity, gravity.weights / jnp.sqrt(size + _FLOOR))
 
 
 _contrast = eqx.filter_jit(Tied.contrast)
@@ -105,10 +93,3 @@ def _judge(tied: Tied, old: TiedState, new: TiedState, seismic: State, gravity: 
     worse = jnp.all(new.chi2 > old.chi2) | new.done
     fitted = (new.chi2[0] <= tied.seismic.target) & (new.chi2[1] <= tied.gravity.target)
     return jax.tree.map(lambda a, b: jnp.where(worse, a, b), old, new)._replace(done=worse | fitted)
-
-
-@eqx.filter_jit
-def _described(problem: Problem, solver: Solver, run: Run) -> Result:
-    last = run.state
-    outcome = {"alpha": last.alpha, "done": last.done, "iterations": run.steps, "records": run.history}
-    return describe(problem, type(solver).__name__, last.model, last.predicted, **outcome)

@@ -66,9 +66,7 @@ def _checked(seismic: Problem, gravity: Problem, law: Law) -> Tied:
     if not isinstance(law, Law):
         raise InputError(f"law is {law!r}; give jgeo.gardner(), or jgeo.Law(density, velocity)")
     if not traced(seismic.reference, law):
-        mesh = seismic.mesh
-        rock = mesh.along(-1, np.arange(mesh.shape[0])) >= mesh.air + np.zeros(mesh.shape, int)
-        background = np.broadcast_to(seismic.reference, mesh.shape)[rock]
+        background = np.broadcast_to(seismic.reference, seismic.shape)[seismic.mesh.rock]
         require("the seismic reference", background, lambda v: v > 0, "give the background's velocity in m/s")
         back = np.asarray(law.velocity(law.density(background)))
         if (bad := ~np.isclose(back, background, rtol=1e-3)).any():

@@ -5,12 +5,11 @@ import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
 from jgeo.errors import InputError
-from jgeo.joint.tied import LawScheme, Tied, TiedState, state_at
+from jgeo.joint.tied import LawScheme, Tied, TiedState, alone, state_at
 from jgeo.objective.differences import Model
 from jgeo.objective.penalty import ratio
 from jgeo.objective.problem import Data, Problem
 from jgeo.solvers.gauss_newton import GaussNewton
-from jgeo.solvers.invert import solve
 from jgeo.solvers.levenberg_marquardt import LevenbergMarquardt
 from jgeo.solvers.result import Result
 from jgeo.solvers.solver import Solver, State
@@ -23,7 +22,7 @@ class Simultaneous(LawScheme):
 
     A few gravity readings could go unfitted among thousands of picks. So w starts at 1, and doubles while
     gravity is off its own target and fitted worse than the times. It falls below 1 only if gravity's noise is
-    being fitted. The history's `weight` is w.
+    being fitted. The history's `weight` is w. The separate inversions get as many iterations.
 
     Args:
         solver: by default `LevenbergMarquardt()`.
@@ -59,7 +58,8 @@ class Simultaneous(LawScheme):
         return new._replace(diagnostics=new.diagnostics | {"weight": weight}, done=done)
 
     def separate(self, tied: Tied, steps: Array) -> tuple[Result, Result]:
-        return solve(tied.seismic, self.solver), solve(tied.gravity, GaussNewton())
+        most = self.taken(steps)
+        return alone(tied.seismic, self.solver, most), alone(tied.gravity, GaussNewton(), most)
 
 
 class _Both(eqx.Module):

@@ -4,6 +4,7 @@ import abc
 from typing import Any, NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, PyTree
 
@@ -11,9 +12,10 @@ from jgeo.objective.couplings import cross_gradient_rms, likeness
 from jgeo.objective.differences import Model
 from jgeo.objective.petrophysics import Law
 from jgeo.objective.problem import Data, Problem
-from jgeo.solvers.loop import Iterative
+from jgeo.solvers.invert import _finish, _start
+from jgeo.solvers.loop import Iterative, Run, Until, iterate
 from jgeo.solvers.result import Result
-from jgeo.solvers.solver import model_change
+from jgeo.solvers.solver import Solver, model_change
 
 
 class Tied(eqx.Module):
@@ -94,4 +96,28 @@ class LawScheme(Iterative):
 
     @abc.abstractmethod
     def separate(self, tied: Tied, steps: Array) -> tuple[Result, Result]:
-        """Each problem inverted alone, with an effort like that of `steps` joint iterations."""
+        """Each problem inverted alone, for at most as many steps as `steps` joint iterations hold."""
+
+    def taken(self, steps: Array) -> int:
+        """`steps` as a number; while it is traced, the most that it can be."""
+        return self.iterations if isinstance(steps, jax.core.Tracer) else max(int(steps), 1)
+
+
+def alone(problem: Problem, solver: Solver, steps: int) -> Result:
+    """One problem inverted from its own start, for at most `steps` iterations."""
+    return _finish(problem, solver, stage(problem, solver, None, steps))
+
+
+def stage(problem: Problem, solver: Solver, model: Model | None, steps: int) -> Run:
+    """At most `steps` iterations, with `model`, if given, as the start and the reference."""
+    problem = _from(problem, model)
+    return iterate(solver, problem, _start(problem, solver), until=Until(0.0, steps))  # type: ignore[arg-type]
+
+
+@eqx.filter_jit
+def _from(problem: Problem, model: Model | None) -> Problem:
+    """The problem with its reference and start spelt out in full, so that every stage shares one program."""
+    ends = (problem.reference, problem.start) if model is None else (model, model)
+    return eqx.tree_at(
+        lambda p: (p.reference, p.start), problem, tuple(jnp.broadcast_to(m, problem.shape) for m in ends)
+    )

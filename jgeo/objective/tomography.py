@@ -22,6 +22,8 @@ def tomography(
     sigma: ArrayLike | None = None,
     *,
     mesh: Mesh | None = None,
+    cell: float | None = None,
+    depth: float | None = None,
     reference: ArrayLike | None = None,
     bounds: tuple[ArrayLike | None, ArrayLike | None] = (None, None),
     **options: Any,
@@ -34,6 +36,7 @@ def tomography(
     Args:
         sigma: the times' standard deviations in seconds. By default the picks' own.
         mesh: by default one under the sensors' topography, with two cells from one sensor to the next.
+        cell, depth: that default mesh's cell size, and its depth below the lowest ground, in metres.
         reference: the starting model, and what remains where no ray passes. By default a gradient
             with depth that is fitted to the picks.
         bounds: by default a quarter of the reference's least velocity, and three times its greatest.
@@ -41,14 +44,15 @@ def tomography(
     """
     if not isinstance(picks, Picks):
         raise InputError(f"picks is {picks!r}; give a jgeo.Picks, such as jgeo.read_survey('line.sgt')")
-    mesh = tomography_mesh(picks) if mesh is None else mesh
+    if mesh is not None and (cell is not None or depth is not None):
+        raise InputError(f"cell is {cell} and depth is {depth}, but there is a mesh; give either them or it")
+    mesh = tomography_mesh(picks, cell, depth) if mesh is None else mesh
     operator = Traveltime(mesh, picks)
     if reference is None:
         reference = starting_velocity(mesh, picks)
     start = shaped("reference", reference, mesh.shape, float)
     if not traced(start):  # whatever air holds must not reach the weights or the bounds
-        rock = mesh.along(-1, np.arange(mesh.shape[0])) >= mesh.air + np.zeros(mesh.shape, int)
-        start = np.broadcast_to(start, mesh.shape)
+        rock, start = mesh.rock, np.broadcast_to(start, mesh.shape)
         require("reference", start, lambda v: ~rock | (v > 0) & np.isfinite(v), "give velocities above 0 m/s")
         start = np.where(rock, start, start[rock].min())
     if not isinstance(bounds, tuple | list) or len(bounds) != 2:

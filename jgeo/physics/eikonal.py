@@ -108,7 +108,7 @@ def _update(tables: tuple[Stencil, Array], tau: Field, index: Index, steps: Inde
     s = at(slowness, *index)
     d = [at(stencil.offsets[k], index[k]) for k in axes]
     near = [at(stencil.near[k], index[k]) for k in axes]
-    r2 = sum(x * x for x in d)
+    r2 = reduce(jnp.add, [x * x for x in d])
     total = s * s * r2
     a, b, floor = [], [], []
     for k in axes:
@@ -215,7 +215,7 @@ def _coefficients(stencil: Stencil, slowness: Array, tau: Field) -> tuple[tuple[
     # in proportion to s, and cancels its share of s²r².
     own, local, pulls = jnp.zeros_like(r2), jnp.zeros_like(r2), []
     for p, d, sides in zip(slopes, offsets, stencil.reach, strict=True):
-        reach = jnp.where(p > 0, *sides[..., None])
+        reach = jnp.where(p > 0, sides[0, ..., None], sides[1, ..., None])
         e = _bend(r2, d, reach)
         own += jnp.abs(p) * r2 * reach + p * d
         local += jnp.abs(p) * (jnp.abs(p) * (1 / s) - e)

@@ -26,10 +26,6 @@ def _local(mesh: Mesh, points: Float[np.ndarray, "n dim"]) -> Float[np.ndarray, 
     return (points - mesh.origin)[:, ::-1] * np.r_[-1, np.ones(mesh.ndim - 1)]
 
 
-def _rock(mesh: Mesh) -> np.ndarray:
-    return mesh.along(-1, np.arange(mesh.shape[0])) >= mesh.air
-
-
 def locate(
     mesh: Mesh, points: Float[np.ndarray, "n dim"], names: Int[np.ndarray, " n"]
 ) -> tuple[Int[np.ndarray, "n dim"], Float[np.ndarray, "n dim"]]:
@@ -87,7 +83,7 @@ def make_stencil(
 ) -> Stencil:
     """Stencils for blocks of shots, which share `reach`. The narrowest cell is the unit of length."""
     unit = min(w.min() for w in mesh.widths)
-    rock = np.pad(_rock(mesh), 1)
+    rock = np.pad(mesh.rock, 1)
     offsets, near, reach = [], [], []
     for k, line in enumerate(_lines(mesh)):
         widths, cell, place = np.diff(line), cells[:, None, :, k], places[:, None, :, k]

@@ -108,8 +108,7 @@ class Traveltime(Operator):
             )
         if not isinstance(model, jax.core.Tracer):
             values = np.asarray(model)
-            rock = self.mesh.along(-1, np.arange(len(values))) >= self.mesh.air
-            if len(bad := np.argwhere(rock & ~(np.isfinite(values) & (values > 0)))):
+            if len(bad := np.argwhere(self.mesh.rock & ~(np.isfinite(values) & (values > 0)))):
                 raise InputError(
                     f"the velocity in cell {bad[0].tolist()} is {values[tuple(bad[0])]:g}; "
                     "give positive, finite velocities in m/s in every rock cell"

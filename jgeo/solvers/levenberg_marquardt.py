@@ -25,6 +25,8 @@ class LevenbergMarquardt(Regularised):
     gently. If the data cannot be fitted, α stops falling once α·penalty is a fifth of the excess in χ². A
     model whose lower bound is positive moves by factors.
 
+    Only `invert` with a quadratic regulariser can be differentiated through this solver.
+
     Args:
         alpha: the regularisation strength, or a rule that chooses it. By default `TargetMisfit()`.
         tolerance: stop once α has settled and a step lowers the objective by less than this share.
@@ -100,7 +102,9 @@ class LevenbergMarquardt(Regularised):
         damping = jnp.where(length == 1, damping / 3, 3 * damping + 2)
 
         slow = better.gain <= self.tolerance * (new.chi2 + cost)
-        settled = (jnp.abs(change) <= 0.2) & ((new.chi2 <= problem.target) | (change >= -0.02))
+        # Far above the target, α's slow creep downwards would only spend the remaining iterations.
+        creep = jnp.where(new.chi2 > 2 * problem.target, 0.05, 0.02)
+        settled = (jnp.abs(change) <= 0.2) & ((new.chi2 <= problem.target) | (change >= -creep))
         search = Search(alpha * jnp.exp(change), slope, damping)
         return new.replace(alpha=alpha, memory=search, done=new.done | (slow & settled))
 

@@ -53,8 +53,12 @@ def test_gardner_is_invertible(factor, exponent, velocity):
     assert law.velocity(law.density(velocity)) == pytest.approx(velocity)
 
 
-@pytest.mark.parametrize("scheme", [jgeo.Simultaneous(), jgeo.Alternating()], ids=["at once", "alternating"])
-def test_the_law_holds_and_sharpens_the_density(scheme, tmp_path):
+@pytest.mark.parametrize(
+    ("scheme", "share"),
+    [(jgeo.Simultaneous(), 0.9), (jgeo.Alternating(), 0.8)],
+    ids=["at once", "alternating"],
+)
+def test_the_law_holds_and_sharpens_the_density(scheme, share, tmp_path):
     seismic, gravity = problems()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", jgeo.OffTargetWarning)
@@ -63,10 +67,31 @@ def test_the_law_holds_and_sharpens_the_density(scheme, tmp_path):
     np.testing.assert_allclose(density, 0.31 * (velocity**0.25 - BACKGROUND**0.25), atol=1e-12)
     np.testing.assert_allclose(joint["velocity"].predicted, ray_times(velocity))
     alone = joint.separate["density"].model
-    assert np.linalg.norm(density - DENSITY) < 0.9 * np.linalg.norm(alone - DENSITY)
+    assert np.linalg.norm(density - DENSITY) < share * np.linalg.norm(alone - DENSITY)
     assert joint.fitted or isinstance(scheme, jgeo.Alternating)
     jgeo.io.save_result(tmp_path / "joint.nc", joint)
     assert repr(jgeo.io.load_result(tmp_path / "joint.nc")) == repr(joint)
+
+
+@pytest.mark.parametrize(
+    "scheme",
+    [jgeo.Simultaneous(iterations=3), jgeo.Alternating(iterations=2)],
+    ids=["at once", "alternating"],
+)
+@pytest.mark.filterwarnings("ignore::jgeo.OffTargetWarning")
+def test_jit_and_vmap_give_what_plain_calls_do(scheme):
+    seismic, gravity = problems()
+
+    def invert(factor):
+        return jgeo.invert_with_law(seismic, gravity, scheme, law=jgeo.gardner(factor))
+
+    batch, plain = jax.jit(jax.vmap(invert))(jnp.array([0.25, 0.31])), invert(0.31)
+    np.testing.assert_allclose(batch["velocity"].model[1], plain["velocity"].model, rtol=1e-4)
+    assert not np.allclose(*batch["velocity"].model, rtol=1e-3)
+    steps = getattr(scheme, "steps", (1, 1))
+    assert all(
+        plain.separate[name].iterations <= n * plain.iterations for name, n in zip(plain, steps, strict=True)
+    )
 
 
 def test_a_law_that_the_data_contradict_ends_off_target():

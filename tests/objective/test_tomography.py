@@ -28,6 +28,13 @@ def test_the_defaults_start_near_the_times_and_inside_the_bounds():
     assert np.all((problem.lower > 0) & (problem.lower < problem.start) & (problem.start < problem.upper))
 
 
+def test_the_cell_and_the_depth_shape_the_default_mesh():
+    mesh = jgeo.tomography(line(), 5e-4, cell=3.0, depth=45.0).mesh
+    assert np.median(mesh.widths[0]) == 3 and 45 <= mesh.widths[1].sum() < 65
+    with pytest.raises(InputError, match="either them or it"):
+        jgeo.tomography(line(), 5e-4, mesh=mesh, cell=3.0)
+
+
 def test_sensors_in_wells_are_not_taken_for_the_ground():
     stations = np.array([[x, -z] for x in (0.0, 30.0) for z in range(0, 61, 5)])
     shots, receivers = np.repeat(np.arange(13), 13), np.tile(13 + np.arange(13), 13)
@@ -44,6 +51,7 @@ def test_sensors_in_wells_are_not_taken_for_the_ground():
         (line(values=np.zeros(64)), {}, "positive time"),
         (line(values=np.full(64, np.nan)), {}, "pick 0 has the time nan"),
         (line(), {"bounds": (0, 5000)}, "lower bound is 0"),
+        (line(), {"cell": -1.0}, "cell"),
         (line(), {"reference": 0.0}, "above 0 m/s"),
         (line(stations=np.zeros((16, 2))), {}, "one place"),
     ],

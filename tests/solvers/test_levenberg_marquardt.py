@@ -1,3 +1,4 @@
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -26,6 +27,16 @@ def test_it_finds_the_minimum_that_scipy_does():
         lambda m: np.r_[(forward(m) - DATA) / 0.05, 0.5**0.5 * (m - 1)], np.ones(24), bounds=(0.01, 50)
     )
     np.testing.assert_allclose(result.model.ravel(), expected.x, rtol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::jgeo.OffTargetWarning")
+def test_the_model_is_differentiable_by_sigma():
+    def mean(sigma):
+        solver = jgeo.LevenbergMarquardt(alpha=0.5, tolerance=1e-10, iterations=80)
+        return jgeo.invert(problem(sigma), solver).model.mean()
+
+    expected = (mean(0.051) - mean(0.049)) / 0.002
+    np.testing.assert_allclose(jax.jit(jax.grad(mean))(0.05), expected, rtol=0.01)
 
 
 def test_it_meets_a_fair_target_and_gives_up_on_an_impossible_one():
