@@ -25,7 +25,7 @@ def with_pygimli(path: str, sigma: float, options: dict[str, float]) -> dict[str
 
 
 def with_jgeo(path: str, sigma: float, rms: float, cache: str) -> dict[str, float]:
-    """Aim at `rms` if that is closer than σ asks for. Compiled code is kept in `cache`, if one is named."""
+    """Aim at the fit `rms`. Compiled code is kept in `cache`, if one is named."""
     import jax
     import numpy as np
 
@@ -38,7 +38,7 @@ def with_jgeo(path: str, sigma: float, rms: float, cache: str) -> dict[str, floa
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     picks = jgeo.io.read_sgt(path)
     assert picks.values is not None
-    target = len(picks) * (rms / sigma) ** 2 if 0 < rms < sigma else None
+    target = np.sum(picks.values > 0) * (rms / sigma) ** 2
     result = jgeo.invert(jgeo.tomography(picks, sigma, target=target))
     model = np.asarray(result.model)[np.asarray(result.mesh.active)]
     residual = (picks.values - np.asarray(result.predicted))[picks.values > 0]  # the picks that pyGIMLi uses
@@ -69,7 +69,7 @@ def main() -> None:
             rows.append(
                 {"line": name, "by": who} | fit | {"seconds": run["seconds"]} | ratios | {"GB": run["GB"]}
             )
-    print("jgeo aims at pyGIMLi's better RMS, where that is below σ. Its first run compiles everything,")
+    print("jgeo aims at pyGIMLi's better RMS, with the same σ. Its first run compiles everything,")
     print("and its second reads that code from disk. × is the speed-up over each of pyGIMLi's meshes.")
     print_table(rows)
 

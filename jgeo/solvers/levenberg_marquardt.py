@@ -102,9 +102,7 @@ class LevenbergMarquardt(Regularised):
         damping = jnp.where(length == 1, damping / 3, 3 * damping + 2)
 
         slow = better.gain <= self.tolerance * (new.chi2 + cost)
-        # Far above the target, α's slow creep downwards would only spend the remaining iterations.
-        creep = jnp.where(new.chi2 > 2 * problem.target, 0.05, 0.02)
-        settled = (jnp.abs(change) <= 0.2) & ((new.chi2 <= problem.target) | (change >= -creep))
+        settled = (jnp.abs(change) <= 0.2) & ((new.chi2 <= problem.target) | (change >= -0.02))
         search = Search(alpha * jnp.exp(change), slope, damping)
         return new.replace(alpha=alpha, memory=search, done=new.done | (slow & settled))
 
