@@ -32,7 +32,7 @@ def block(
     """
     if mesh.ndim == 2 and y is not None:
         raise InputError(f"y is {y}, but a profile has only x and depth")
-    inside = np.arange(mesh.shape[0]).reshape((-1,) + (1,) * (mesh.ndim - 1)) >= mesh.air
+    inside = mesh.rock
     for name, axis, limits in (("x", 0, x), ("y", 1, y), ("depth", -1, depth)):
         if limits is None:
             continue

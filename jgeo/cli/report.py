@@ -99,7 +99,7 @@ def _summary(result: Result | JointResult) -> dict[str, Any]:
         for name, member in named.items()
         for data in data_sets(member)
     }
-    rock = np.broadcast_to(mesh.along(-1, np.arange(mesh.shape[0])) >= mesh.air, mesh.shape)
+    rock = mesh.rock
     summary["models"] = {
         name: {
             "unit": member.labels.model_unit,

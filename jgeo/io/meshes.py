@@ -118,7 +118,7 @@ def read_model(path: PathLike, mesh: Mesh) -> Float[np.ndarray, "*shape"]:
             f"{path} holds {held} values, but {mesh} has {mesh.size:,} cells; give the model's own mesh"
         )
     model = values.reshape(stated) if stated else np.moveaxis(values.reshape(*mesh.shape[1:], -1), -1, 0)
-    return np.where(_in_air(mesh), np.nan, model)
+    return np.where(~mesh.rock, np.nan, model)
 
 
 def parse_model(
@@ -163,8 +163,4 @@ def with_air(mesh: Mesh, model: ArrayLike, name: str) -> np.ndarray:
         raise InputError(f"{name} has shape {values.shape}; give one of the mesh's shape, {mesh.shape}")
     if np.isinf(values).any():
         raise InputError(f"{name} holds an infinite value; give finite values, and NaN for air")
-    return np.where(_in_air(mesh), np.nan, values)
-
-
-def _in_air(mesh: Mesh) -> np.ndarray:
-    return mesh.along(-1, np.arange(mesh.shape[0])) < mesh.air
+    return np.where(~mesh.rock, np.nan, values)

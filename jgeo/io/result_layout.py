@@ -20,10 +20,6 @@ from jgeo.solvers.result import STATUSES, Outcome, Result
 FORMAT, VERSION = "jgeo result", 1
 
 
-def air_cells(mesh: Mesh) -> np.ndarray:
-    return np.broadcast_to(mesh.along(-1, np.arange(mesh.shape[0])) < mesh.air, mesh.shape)
-
-
 def as_dataset(result: Result | JointResult) -> xr.Dataset:
     named = members(result)
     file = _Builder(result.mesh, np.shape(result.code))
@@ -125,14 +121,14 @@ class _Builder:
             dims.insert(0, "component")
             if values.shape[len(self.batch)] == 3:
                 self.variables["component"] = xr.Variable("component", ["east", "north", "down"])
-        masked = values if self.mesh.ground is None else np.where(air_cells(self.mesh), np.nan, values)
+        masked = values if self.mesh.ground is None else np.where(~self.mesh.rock, np.nan, values)
         label = self.fresh(f"{name}_separate" if role == "separate" else str(name))
         return self.put(label, masked, dims, {"long_name": str(name), "role": role, **attrs})
 
     def air(self, of: str, model: Any) -> None:
         """What the air cells held, which the model's variable hides."""
         if self.mesh.air.any():
-            self.add(of, "air", np.asarray(model)[..., air_cells(self.mesh)])
+            self.add(of, "air", np.asarray(model)[..., ~self.mesh.rock])
 
     def fit(self, of: str, result: Result) -> None:
         datum = self.fresh(f"{of}_datum")

@@ -12,7 +12,7 @@ import xarray as xr
 from jgeo.errors import InputError, require_memory
 from jgeo.io.atomic import atomic_path
 from jgeo.io.netcdf import open_netcdf
-from jgeo.io.result_layout import FORMAT, VERSION, air_cells, as_dataset
+from jgeo.io.result_layout import FORMAT, VERSION, as_dataset
 from jgeo.io.source import Source
 from jgeo.io.text import PathLike, refusing_damage
 from jgeo.joint.result import JointResult
@@ -110,7 +110,7 @@ class _Reader:
         if values.shape[-self.mesh.ndim :] != self.mesh.shape:
             raise ValueError(f"{name} does not have the mesh's shape")
         if self.mesh.air.any():
-            values[..., air_cells(self.mesh)] = self.one(name, "air").values
+            values[..., ~self.mesh.rock] = self.one(name, "air").values
         return jax.device_put(values)
 
     def outcome(self, of: str | None) -> dict[str, Any]:

@@ -9,7 +9,6 @@ from jgeo.errors import InputError
 from jgeo.io.numbers import NUMBER, Rows, leading_numbers
 from jgeo.io.text import PathLike, decode, read_bytes
 
-TABLES = ("text table", "Geosoft XYZ", "ASEG-GDF2", "IAGA-2002", "UBC observations")
 GRIDS = ("netCDF", "GeoTIFF", "Geosoft GRD", "Surfer grid", "ESRI ASCII grid")
 
 LINE_MARK = re.compile(r"(?im)^[ \t]*(line|tie|trend|random|base|test)[ \t]+([a-z]{0,3}\d\S*)[ \t]*$")

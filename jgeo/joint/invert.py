@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import ArrayLike, ScalarLike
 
 from jgeo.errors import InputError, require_inversion_memory
+from jgeo.joint.proposal import restarted
 from jgeo.joint.result import JointResult
 from jgeo.joint.scheme import JointState, Scheme
 from jgeo.joint.sequential import Sequential
@@ -60,7 +61,7 @@ def invert_joint(
     if not (coupling is None or callable(coupling)):
         raise InputError(f"coupling is {coupling!r}; give a function such as jgeo.cross_gradient, or None")
     fixed = _checked_models(problems, guides or {})
-    names, tasks = tuple(problems), tuple(map(_in_full, problems.values()))
+    names, tasks = tuple(problems), tuple(map(restarted, problems.values()))
     dtype = tasks[0].data.dtype
     named = solvers if isinstance(solvers, Mapping) else dict.fromkeys(names, solvers)
     methods = tuple(
@@ -102,17 +103,6 @@ def _check_coupled(system: System, result: JointResult) -> None:
     if short and float(system.unit) > 0:
         cause = "a higher one lost the fit, or did not lower the coupling"
         warnings.warn(f"the coupling weight stopped at {reached:g}: {cause}", stacklevel=3)
-
-
-@eqx.filter_jit
-def _full_models(reference: Any, start: Any, shape: tuple[int, ...]) -> tuple[Any, Any]:
-    return jnp.broadcast_to(reference, shape), jnp.broadcast_to(start, shape)
-
-
-def _in_full(problem: Problem) -> Problem:
-    """Spell out the reference and start, so that one compiled solver serves the later proposals too."""
-    full = _full_models(problem.reference, problem.start, problem.shape)
-    return eqx.tree_at(lambda p: (p.reference, p.start), problem, full)
 
 
 def _by_name(argument: str, values: Mapping[str, Any], names: tuple[str, ...]) -> list[Any]:

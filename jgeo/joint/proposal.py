@@ -32,6 +32,20 @@ class Proposal(NamedTuple):
     inner: Any
 
 
+def restarted(problem: Problem, model: Model | None = None) -> Problem:
+    """The problem with `model`, if given, as its reference and start.
+
+    Both are spelt out in full, so that one compiled solver serves every stage of a joint inversion.
+    """
+    ends = _in_full(problem.reference, problem.start, problem.shape) if model is None else (model, model)
+    return eqx.tree_at(lambda p: (p.reference, p.start), problem, ends)
+
+
+@eqx.filter_jit
+def _in_full(reference: Any, start: Any, shape: tuple[int, ...]) -> tuple[Model, Model]:
+    return jnp.broadcast_to(reference, shape), jnp.broadcast_to(start, shape)
+
+
 def requests(system: System, models: Models, predicted: tuple[Data, ...], goals: Any) -> list[Request]:
     columns = zip(models, predicted, system.chi2(predicted), system.alphas, goals, strict=True)
     return [Request(*row) for row in columns]
@@ -46,7 +60,7 @@ def _propose(problem: Problem, solver: Solver, request: Request) -> Proposal:
     model, predicted, chi2, alpha, goal = request
     if not traced(request) and float(chi2) <= float(goal):
         return Proposal(model, predicted, np.int32(0))
-    problem = eqx.tree_at(lambda p: (p.reference, p.start, p.target), problem, (model, model, goal))
+    problem = eqx.tree_at(lambda p: p.target, restarted(problem, model), goal)
     until = Until(goal, max(4, solver.iterations // 8))
     last = iterate(solver, problem, _first_state(solver, problem, alpha), until=until).state
     return _shorten(problem, predicted, last)

@@ -8,11 +8,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, PyTree
 
+from jgeo.joint.proposal import restarted
 from jgeo.objective.couplings import cross_gradient_rms, likeness
 from jgeo.objective.differences import Model
 from jgeo.objective.petrophysics import Law
 from jgeo.objective.problem import Data, Problem
-from jgeo.solvers.invert import _finish, _start
+from jgeo.solvers.invert import finish, start
 from jgeo.solvers.loop import Iterative, Run, Until, iterate
 from jgeo.solvers.result import Result
 from jgeo.solvers.solver import Solver, model_change
@@ -105,19 +106,10 @@ class LawScheme(Iterative):
 
 def alone(problem: Problem, solver: Solver, steps: int) -> Result:
     """One problem inverted from its own start, for at most `steps` iterations."""
-    return _finish(problem, solver, stage(problem, solver, None, steps))
+    return finish(problem, solver, stage(problem, solver, None, steps))
 
 
 def stage(problem: Problem, solver: Solver, model: Model | None, steps: int) -> Run:
     """At most `steps` iterations, with `model`, if given, as the start and the reference."""
-    problem = _from(problem, model)
-    return iterate(solver, problem, _start(problem, solver), until=Until(0.0, steps))  # type: ignore[arg-type]
-
-
-@eqx.filter_jit
-def _from(problem: Problem, model: Model | None) -> Problem:
-    """The problem with its reference and start spelt out in full, so that every stage shares one program."""
-    ends = (problem.reference, problem.start) if model is None else (model, model)
-    return eqx.tree_at(
-        lambda p: (p.reference, p.start), problem, tuple(jnp.broadcast_to(m, problem.shape) for m in ends)
-    )
+    problem = restarted(problem, model)
+    return iterate(solver, problem, start(problem, solver), until=Until(0.0, steps))  # type: ignore[arg-type]

@@ -43,7 +43,7 @@ def solve(problem: Problem, solver: Solver, progress: str | None = None) -> Resu
         raise InputError(f"the problem is a {type(problem).__name__}; give a jgeo.Problem")
     if not isinstance(solver, Solver):
         raise InputError(f"the solver is {solver!r}; give an instance, such as jgeo.GaussNewton()")
-    return _finish(problem, solver, iterate(solver, problem, _start(problem, solver), progress))
+    return finish(problem, solver, iterate(solver, problem, start(problem, solver), progress))
 
 
 def warn_off_target(result: Result, name: str) -> None:
@@ -62,13 +62,15 @@ def warn_off_target(result: Result, name: str) -> None:
 
 
 @eqx.filter_jit
-def _start(problem: Problem, solver: Solver) -> State:
+def start(problem: Problem, solver: Solver) -> State:
+    """The solver's first state."""
     state = solver.init(problem, solver.first_alpha(problem))
     return state.replace(done=state.done | ~problem.valid())
 
 
 @eqx.filter_jit
-def _finish(problem: Problem, solver: Solver, run: Run) -> Result:
+def finish(problem: Problem, solver: Solver, run: Run) -> Result:
+    """The result of a run."""
     state = run.state
     outcome = {"alpha": state.alpha, "done": state.done, "iterations": run.steps, "records": run.history}
     return describe(

@@ -20,7 +20,7 @@ def on_mesh(values: Any, mesh: Mesh, leading: Sequence[str] = (), units: str = "
     if values.shape[-mesh.ndim :] != mesh.shape:
         raise InputError(f"a model has shape {values.shape[len(leading) :]}, but the mesh {mesh.shape}")
     if mesh.ground is not None:
-        values = np.where(mesh.along(-1, np.arange(mesh.shape[0])) < mesh.air, np.nan, values)
+        values = np.where(mesh.rock, values, np.nan)
     components = ["component"] * (values.ndim - len(leading) - mesh.ndim)
     coords = {n: (n, c, {"units": "m"}) for n, c in zip(mesh.coordinates, mesh.centres, strict=True)}
     dims = [*leading, *components, *reversed(mesh.coordinates)]
