@@ -44,9 +44,7 @@ def compare(vary: str) -> dict[str, Any]:
 
 
 def main() -> None:
-    print(
-        f"{MEMBERS} inversions of {example.MESH.size} cells under 2×{len(example.STATIONS)} data, once compiled"
-    )
+    print(f"{MEMBERS} inversions of {example.MESH.size} cells under 2×{len(example.STATIONS)} data, warm")
     print_table([compare("noise"), compare("weight")])
 
 

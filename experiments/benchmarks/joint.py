@@ -18,7 +18,7 @@ from experiments.benchmarks.common import cold_process
 
 MODULE = "experiments.benchmarks.joint"
 NAMES = ("density", "susceptibility")
-WEIGHTS = (1e7, 1e8, 1e9)
+WEIGHTS = (1e8, 1e9, 1e10)
 
 
 def with_jgeo(case: Any) -> tuple[list[Any], list[Any]]:
