@@ -13,13 +13,16 @@ from jgeo.solvers.loop import Run, iterate
 from jgeo.solvers.result import Result, describe
 from jgeo.solvers.solver import Solver, State
 
+SMALL_MESH = 2500  # cells
+
 
 def invert(problem: Problem, solver: Solver | None = None, *, progress: bool = False) -> Result:
     """Find a model that fits the problem's data. It works under `jit`, `vmap` and `grad`.
 
     Args:
         solver: by default `GaussNewton()`, or `LevenbergMarquardt()` for a nonlinear operator such as
-            `Traveltime`. Both find their own regularisation strength.
+            `Traveltime`. Both find their own regularisation strength. With bounds on a mesh of up to
+            2,500 cells, the tolerance is 1e-3.
         progress: draw a bar (outside `jit` only).
 
     Warns:
@@ -33,14 +36,24 @@ def invert(problem: Problem, solver: Solver | None = None, *, progress: bool = F
 
 
 def default_solver(problem: Problem) -> Solver:
-    linear = getattr(getattr(problem, "forward", None), "linear", True)
-    return GaussNewton() if linear else LevenbergMarquardt()
+    require_problem(problem)
+    if not getattr(problem.forward, "linear", True):
+        return LevenbergMarquardt()
+    # Bounds let go of cells a few at a time, so a loose solve can stop 10% short, at a place that rounding
+    # decides. On a small mesh, going on costs a fraction of a second.
+    if problem.bounded and problem.mesh.size <= SMALL_MESH:
+        return GaussNewton(tolerance=1e-3, iterations=80)
+    return GaussNewton()
+
+
+def require_problem(problem: Problem) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(f"the problem is a {type(problem).__name__}; give a jgeo.Problem")
 
 
 def solve(problem: Problem, solver: Solver, progress: str | None = None) -> Result:
     """`invert` without the warning."""
-    if not isinstance(problem, Problem):
-        raise InputError(f"the problem is a {type(problem).__name__}; give a jgeo.Problem")
+    require_problem(problem)
     if not isinstance(solver, Solver):
         raise InputError(f"the solver is {solver!r}; give an instance, such as jgeo.GaussNewton()")
     return finish(problem, solver, iterate(solver, problem, start(problem, solver), progress))

@@ -35,6 +35,11 @@ def test_any_draw_in_any_unit_is_fitted_without_fitting_its_noise(seed, power):
     assert result.model.min() >= 0
 
 
+def test_the_default_reaches_the_bounded_minimum_on_a_small_mesh():
+    p = profile.problem("magnetic", bounds=(0, None))
+    assert profile.error(jgeo.invert(p).model, jgeo.invert(p, EXACT).model) < 0.005
+
+
 def test_tight_bounds_end_off_target_with_the_best_model():
     p = profile.problem("magnetic", bounds=(0, 0.05))
     with pytest.warns(jgeo.OffTargetWarning, match="off target"):
