@@ -24,7 +24,7 @@ def change(case: cases.Case, draw: int, **options: Any) -> float:
 
 def main() -> None:
     case, rows = cases.two_blocks(), []
-    for label, scheme in (("default", None), ("tight", jgeo.Sequential(tolerance=3e-4, inner=1000))):
+    for label, scheme in (("default", None), ("loose", jgeo.Sequential())):
         changes = [change(case, draw, scheme=scheme) for draw in DRAWS]
         rows.append({"scheme": label, "median change %": np.median(changes), "largest": max(changes)})
     print_table(rows)

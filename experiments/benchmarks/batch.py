@@ -35,7 +35,9 @@ def compare(vary: str) -> dict[str, Any]:
         problems = {
             n: jgeo.Problem(operators[n], draws[n][draw], sigma[n], bounds=bounds[n]) for n in operators
         }
-        return jgeo.invert_joint(problems, solvers=jgeo.GaussNewton(), weight=weight).cross_gradient
+        return jgeo.invert_joint(
+            problems, jgeo.Sequential(), solvers=jgeo.GaussNewton(), weight=weight
+        ).cross_gradient
 
     one, batch, members = jax.jit(invert), jax.jit(jax.vmap(invert, (None, None, 0))), np.arange(MEMBERS)
     looped = warm_seconds(lambda: [one(operators, draws, k).block_until_ready() for k in members], 1)

@@ -41,7 +41,7 @@ def invert_joint(
 
     Args:
         problems: any number, by name, on one mesh.
-        scheme: by default `Sequential()`.
+        scheme: by default `Sequential()`, with tight solves on a mesh of up to 1,000 cells.
         coupling: a function `(a, b, mesh)`, applied to every pair of models, each less its reference.
             None leaves them separate.
         solvers: one for all, or some by name. By default as for `invert`.
@@ -55,12 +55,12 @@ def invert_joint(
     Warns:
         OffTargetWarning: for each data set that was not fitted. Inside `jit` only the status says so.
     """
-    scheme = Sequential() if scheme is None else scheme
+    fixed = _checked_models(problems, guides or {})
+    scheme = _default_scheme(next(iter(problems.values()))) if scheme is None else scheme
     if not isinstance(scheme, Scheme):
         raise InputError(f"the scheme is {scheme!r}; give an instance, such as jgeo.Sequential()")
     if not (coupling is None or callable(coupling)):
         raise InputError(f"coupling is {coupling!r}; give a function such as jgeo.cross_gradient, or None")
-    fixed = _checked_models(problems, guides or {})
     names, tasks = tuple(problems), tuple(map(restarted, problems.values()))
     dtype = tasks[0].data.dtype
     named = solvers if isinstance(solvers, Mapping) else dict.fromkeys(names, solvers)
@@ -91,6 +91,11 @@ def invert_joint(
     for name in result:
         warn_off_target(result[name], name)
     return result
+
+
+def _default_scheme(problem: Problem) -> Scheme:
+    """Loose solves amplify rounding to a few per cent of a model. On a tiny mesh, tight ones are cheap."""
+    return Sequential(tolerance=3e-4, inner=1000) if problem.mesh.size <= 1000 else Sequential()
 
 
 def _check_coupled(system: System, result: JointResult) -> None:
