@@ -124,7 +124,7 @@ def test_what_is_left_out_is_said(file, content, message):
         (CLEAN.replace("sigma", "gravity"), "could each be the gravity"),
         ('x,name,y,z\n1,a,2,3\n4,"b,5,6\n7,c,8,9\n', "line 3: a quote is never closed"),
         (BODY, "no positions among its columns column_1"),
-        (gzip.compress(CLEAN.encode())[:-20], "cannot be unpacked"),
+        pytest.param(gzip.compress(CLEAN.encode())[:-20], "cannot be unpacked", id="cut gzip"),
         (bytes(range(256)), "neither text nor"),
         (b"\xd0\xcf\x11\xe0" + bytes(99), "save the sheet as CSV"),
         ("<html>\n1 2\n</html>", "web page"),
