@@ -10,7 +10,7 @@ import xarray as xr
 
 from experiments.common import print_table, save_figure
 from jgeo import processing
-from jgeo.plot.maps import shaded_map
+from jgeo.plot import shaded_map
 
 FIELD = (-50.0, 7.0)
 REMANENCE = (-35.0, 60.0)

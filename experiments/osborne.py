@@ -14,7 +14,7 @@ import pandas as pd
 import jgeo
 from experiments.common import data_path, print_table, save_figure
 from jgeo import processing
-from jgeo.plot.maps import shaded_map
+from jgeo.plot import shaded_map
 
 FIELD = jgeo.Field(-53.2, 6.7, 51_982.0)
 CLEARANCE = 80.0  # m; the gentle terrain is taken as flat, and the draped flight as level

@@ -1,12 +1,13 @@
 """The rules for α side by side, with σ stated rightly and with σ stated three times too small."""
 
+import warnings
+
 import jax
 import numpy as np
 
 import jgeo
 from experiments.cases import two_blocks
 from experiments.common import print_table, save_figure
-from jgeo.solvers.invert import solve
 
 RULES = (jgeo.NCP(), jgeo.GCV(), jgeo.LCurve(), jgeo.Discrepancy(), jgeo.TargetMisfit())
 
@@ -24,7 +25,8 @@ def main() -> None:
     for scale in (1, 3):
         problems = [jgeo.Problem(p.forward, p.data, p.sigma / scale) for p in draws]
         for rule in RULES:
-            results = [solve(problem, solver_for(rule, problem)) for problem in problems]
+            with warnings.catch_warnings(action="ignore", category=jgeo.OffTargetWarning):  # see χ²/N
+                results = [jgeo.invert(problem, solver_for(rule, problem)) for problem in problems]
             errors = [float(case.error("density", result.model)) for result in results]
             rows.append(
                 {

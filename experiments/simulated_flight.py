@@ -9,8 +9,7 @@ import pandas as pd
 
 from experiments.common import print_table, save_figure
 from jgeo import processing
-from jgeo.plot.maps import shaded_map
-from jgeo.plot.quality_control import quality
+from jgeo.plot import quality, shaded_map
 
 SIZE, PEAK, DEPTH = 10_000.0, 100.0, 150.0
 
