@@ -72,7 +72,7 @@ def parse_grids(source: Source, crs: str | None = None) -> xr.Dataset:
         stated = read_text(beside).strip()
     for name, grid in grids.data_vars.items():
         grids[name] = grid.copy(data=mask_dummies(grid.values.astype(np.float64), str(path)))
-    for name in axes(grids):
+    for name in east_and_north(grids):
         values = grids[name].values
         if not np.isfinite(values).all() or (values.ndim == 1 and len(np.unique(values)) < len(values)):
             raise InputError(f"{path}: its {name}s are repeated or missing; check the spacing in its header")
@@ -81,7 +81,7 @@ def parse_grids(source: Source, crs: str | None = None) -> xr.Dataset:
     return _referenced(grids, crs if stated in (None, LOCAL) and crs else stated, path)
 
 
-def axes(grid: xr.Dataset | xr.DataArray) -> tuple[str, str]:
+def east_and_north(grid: xr.Dataset | xr.DataArray) -> tuple[str, str]:
     """The names of the grid's coordinates, the eastward one first."""
     for pair in (METRES, DEGREES):
         if set(pair) <= set(grid.coords):
@@ -99,13 +99,18 @@ def _referenced(grids: xr.Dataset, crs: str | None, path: PathLike) -> xr.Datase
     except InputError as error:
         warn(f"{path}: {error}")
         crs, degrees = None, False
-    if axes(grids) == DEGREES:
+    if east_and_north(grids) == DEGREES:
         return grids.assign_attrs({"crs": crs} if degrees else {})
     if crs is None:
         x, y = (c.values for c in xr.broadcast(grids.easting, grids.northing))
         if degrees := look_like_degrees(x, y, path):
             warn(f"{path}: its coordinates were taken as longitude and latitude; if metres, give crs='local'")
     if degrees:
+        if (farthest := float(abs(grids.northing).max())) > 90.5:  # a world grid's nodes may overhang
+            raise InputError(
+                f"{path}: its y reaches {farthest:g}, which is no latitude, but its crs is in degrees; "
+                "check the crs, and any .prj file beside it"
+            )
         grids = grids.rename(dict(zip(METRES, DEGREES, strict=True)))
     elif crs not in (None, LOCAL):
         import pyproj
@@ -159,9 +164,10 @@ def _from_table(table: pd.DataFrame, path: PathLike) -> tuple[xr.Dataset, str | 
 
 def grid_table(grids: xr.Dataset) -> pd.DataFrame:
     """One row a node, west to east and then south to north, with the units in `attrs`."""
-    names = [*axes(grids), *(n for n in grids.variables if n not in (*axes(grids), *grids.dims))]
+    x, y = east_and_north(grids)
+    names = [x, y, *(n for n in grids.variables if n not in (x, y, *grids.dims))]
     first = next(iter(grids.data_vars.values()))
-    first = first.transpose(*axes(grids)[::-1]) if set(first.dims) == set(axes(grids)) else first
+    first = first.transpose(y, x) if set(first.dims) == {x, y} else first
     table = pd.DataFrame({str(n): grids[n].variable.set_dims(first.sizes).values.ravel() for n in names})
     table.attrs["units"] = {
         str(n): str(grids[n].attrs["units"]) for n in names if grids[n].attrs.get("units")
@@ -171,7 +177,7 @@ def grid_table(grids: xr.Dataset) -> pd.DataFrame:
 
 def write_grid(grid: xr.DataArray, path: PathLike) -> None:
     """Write netCDF (.nc), GeoTIFF (.tif, .tiff) or CSV (.csv). CSV does not keep `attrs["crs"]`."""
-    x, y = axes(grid)
+    x, y = east_and_north(grid)
     if grid.ndim != 2:
         raise InputError(f"the grid has dimensions {grid.dims}; give one with two")
     name, suffixes = str(grid.name or "values"), [suffix.lower() for suffix in Path(path).suffixes] or [""]

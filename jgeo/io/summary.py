@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jgeo.io.columns import Columns
-from jgeo.io.grids import axes, parse_grids
+from jgeo.io.grids import east_and_north, parse_grids
 from jgeo.io.meshes import parse_mesh, parse_model
 from jgeo.io.netcdf import open_netcdf
 from jgeo.io.positions import has_positions
@@ -108,7 +108,7 @@ def _grid(source: Source, crs: str | None) -> Summary:
         "shape": dict(first.sizes),
         **grids.attrs,
         "units": {name: str(v.attrs["units"]) for name, v in grids.data_vars.items() if "units" in v.attrs},
-        "columns": {name: grids[name].values for name in (*axes(grids), *grids.data_vars)},
+        "columns": {name: grids[name].values for name in (*east_and_north(grids), *grids.data_vars)},
     }
 
 

@@ -108,6 +108,11 @@ def test_degrees_and_feet_are_not_taken_for_metres(file):
     assert read_grid(path).easting[0] == 140 * 0.3048
 
 
+def test_metres_are_not_taken_for_degrees(file):
+    with pytest.raises(InputError, match="2050, which is no latitude"):
+        read_grid(file(ESRI), crs="EPSG:4326")
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
