@@ -1,20 +1,17 @@
 """Filter a grid. The filters chain, in the order of the options below."""
 
 import argparse
-from pathlib import Path
-from typing import TYPE_CHECKING
 
-from jgeo.cli.folder import check_figure_name, check_outputs, check_table_name
+import jgeo
+from jgeo.cli.inputs import add_crs_argument
+from jgeo.cli.outputs import check_figure_name, check_outputs, check_table_name, save_figure
 from jgeo.errors import InputError
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", help="a grid: netCDF, GeoTIFF, Geosoft GRD, Surfer, ESRI ASCII or a table")
     parser.add_argument("--variable", metavar="NAME", help="which grid, if the file holds several")
-    parser.add_argument("--crs", help="EPSG:4326 if x and y are degrees; local if they are metres")
+    add_crs_argument(parser)
     filters = parser.add_argument_group("filters")
     step = filters.add_argument
     step("--trend", type=int, metavar="ORDER", help="remove a polynomial of degree 0 to 3")
@@ -60,6 +57,7 @@ def run(args: argparse.Namespace) -> int:
         if getattr(args, name):
             grid = getattr(processing, name)(grid).rename(name)
 
+    figure = jgeo.plot.shaded_map(grid) if args.figure else None  # a refusal must come before any file
     if args.spectrum:
         io.write_table(processing.radial_spectrum(grid), args.out)
     elif args.euler is not None:
@@ -68,18 +66,6 @@ def run(args: argparse.Namespace) -> int:
         io.write_table(processing.sample_profile(grid, args.profile[:2], args.profile[2:]), args.out)
     else:
         io.write_grid(grid, args.out)
-    if args.figure:
-        from jgeo.plot.maps import shaded_map
-
-        save_figure(shaded_map(grid), args.figure)
+    if figure is not None:
+        save_figure(figure, args.figure)
     return 0
-
-
-def save_figure(figure: "Figure", path: str) -> None:
-    import matplotlib.pyplot as plt
-
-    from jgeo.io.atomic import atomic_path
-
-    plt.close(figure)
-    with atomic_path(path) as temporary:
-        figure.savefig(temporary, format=Path(path).suffix[1:].lower(), dpi=150)

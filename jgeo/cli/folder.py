@@ -1,4 +1,4 @@
-"""Where output goes. A run replaces what an earlier one wrote there, and nothing else."""
+"""An inversion's folder. A run replaces what an earlier one wrote there, and nothing else."""
 
 import hashlib
 import itertools
@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from jgeo.cli.inputs import warn
+from jgeo.cli.outputs import check_writable
 from jgeo.errors import InputError
 
 SUMMARY = "summary.json"
@@ -23,13 +24,7 @@ class Folder:
             raise InputError("--out is empty; give a folder's name")
         self.path = Path(path).expanduser()
         self.inputs = [Path(file).expanduser() for file in inputs]
-        nearest = next(p for p in (self.path, *self.path.absolute().parents) if os.path.lexists(p))
-        if not nearest.is_dir():
-            raise InputError(f"--out is {path}, but {nearest} is no folder; give a folder, new or old")
-        try:
-            tempfile.TemporaryFile(dir=nearest).close()
-        except OSError as error:
-            raise InputError(f"cannot write in {nearest} ({error.strerror}); give another --out") from error
+        check_writable("--out", path, self.path)
         for name in (*names, SUMMARY):
             if self.is_input(name):
                 raise InputError(f"the output {self.path / name} would replace an input; give another --out")
@@ -74,28 +69,6 @@ class Folder:
             return files if files["result.nc"].startswith("sha256:") else {}
         except (OSError, ValueError, LookupError, TypeError, AttributeError):  # none, or another program's
             return {}
-
-
-def check_outputs(inputs: Iterable[str | None], outputs: Mapping[str, str | None]) -> None:
-    """Refuse, before any work, output files that would replace an input or each other. Keys are options."""
-    taken = {Path(file).expanduser().resolve(): "an input" for file in inputs if file}
-    for option, file in outputs.items():
-        if not file:
-            continue
-        path = Path(file).expanduser().resolve()
-        if path in taken:
-            raise InputError(f"{option} {file} would replace {taken[path]}; give another name")
-        taken[path] = f"the file of {option}"
-
-
-def check_table_name(option: str, file: str | None) -> None:
-    if file and Path(file).suffix.lower() in (".nc", ".tif", ".tiff", ".grd", ".xls", ".xlsx"):
-        raise InputError(f"{option} is {file}, but this result is a table; end its name in .csv")
-
-
-def check_figure_name(file: str | None) -> None:
-    if file and Path(file).suffix.lower() not in (".png", ".pdf", ".svg", ".jpg"):
-        raise InputError(f"{file} names no format for a figure; end it in .png, .pdf, .svg or .jpg")
 
 
 def _digest(file: Path) -> str:

@@ -3,20 +3,12 @@
 import argparse
 import json
 
+from jgeo.cli.inputs import add_table_arguments
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", help="a table, grid, mesh, model, result, or file of observations or picks")
-    parser.add_argument(
-        "--column",
-        nargs=2,
-        action="append",
-        default=[],
-        metavar=("ROLE", "NAME"),
-        help="say which column plays a role, such as easting or values",
-    )
-    parser.add_argument(
-        "--crs", help="a projection; EPSG:4326 if x and y are degrees; local if they are metres"
-    )
+    add_table_arguments(parser, "easting or values")
 
 
 def run(args: argparse.Namespace) -> int:

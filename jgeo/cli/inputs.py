@@ -27,21 +27,32 @@ def add_data_arguments(group: Any) -> None:
     group.add_argument("--traveltime", metavar="F", help="first arrivals, as .sgt")
 
 
+def add_crs_argument(group: Any) -> None:
+    group.add_argument(
+        "--crs", help="a projection; EPSG:4326 if x and y are degrees; local if they are metres"
+    )
+
+
+def add_table_arguments(group: Any, roles: str) -> None:
+    """`--column` and `--crs`. `roles` are the examples in the help."""
+    add_repeated(group, "--column", "ROLE HEADER", f"which column plays a role, such as {roles}")
+    add_crs_argument(group)
+
+
+def add_repeated(group: Any, option: str, words: str, purpose: str) -> None:
+    """An option that takes several words, and may be given many times."""
+    names = tuple(words.split())
+    group.add_argument(option, nargs=len(names), action="append", default=[], metavar=names, help=purpose)
+
+
 def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("what the files do not say (NAME is a data flag's word)").add_argument
+    group = parser.add_argument_group("what the files do not say (NAME is a data flag's word)")
+    add = group.add_argument
     add("--field", nargs=3, type=float, metavar=("INC", "DEC", "NT"), help="the inducing field")
     add("--azimuth", type=float, metavar="DEGREES", help="a profile's bearing, east of north; by default 0")
-    add("--crs", help="a projection; EPSG:4326 if x and y are degrees; local if they are metres")
-    for option, words, purpose in (
-        (
-            "--column",
-            ("ROLE", "HEADER"),
-            "which column plays a role, such as easting; NAME.ROLE for one file",
-        ),
-        ("--unit", ("NAME", "UNIT"), "the readings' unit, such as um/s2"),
-        ("--elevation", ("NAME", "M"), "the elevation of every station"),
-    ):
-        add(option, nargs=2, action="append", default=[], metavar=words, help=purpose)
+    add_table_arguments(group, "easting; NAME.ROLE for one file")
+    add_repeated(group, "--unit", "NAME UNIT", "the readings' unit, such as um/s2")
+    add_repeated(group, "--elevation", "NAME M", "the elevation of every station")
 
 
 def data_files(args: argparse.Namespace) -> dict[str, str]:
@@ -161,9 +172,21 @@ def read_ground(args: argparse.Namespace, surveys: Surveys) -> np.ndarray | None
     """The points that `--topography` names. "stations" takes those of the lowest survey."""
     if args.topography is None:
         return None
-    if args.topography != "stations":
-        return jgeo.io.read_topography(args.topography, crs=projection(surveys) or args.crs)
-    return min((survey.stations for survey in surveys.values()), key=lambda points: points[:, -1].mean())
+    if args.topography == "stations":
+        return min((survey.stations for survey in surveys.values()), key=lambda points: points[:, -1].mean())
+    from jgeo.io.coordinates import is_geographic, reproject
+    from jgeo.io.source import Source
+    from jgeo.io.surveys import parse_topography
+
+    source, crs = Source(args.topography), projection(surveys)
+    try:
+        return parse_topography(source, None, crs or args.crs)[0]
+    except InputError:
+        if crs is None or not is_geographic(args.crs):
+            raise
+    # The file's x and y do not pass for metres, and `--crs` says that such columns are degrees.
+    points, own = parse_topography(source, None, args.crs)
+    return np.c_[*reproject(points[:, 0], points[:, 1], str(own), crs)[:2], points[:, 2]]
 
 
 def make_operator(

@@ -16,7 +16,6 @@ from jgeo.cli.folder import Folder
 from jgeo.errors import import_extra
 from jgeo.joint.members import data_sets, members
 from jgeo.joint.stack import fit_every_part
-from jgeo.solvers.levenberg_marquardt import LevenbergMarquardt
 
 SOLVERS: dict[str, Callable[[], jgeo.Solver]] = {
     "gauss-newton": jgeo.GaussNewton,
@@ -27,7 +26,7 @@ SOLVERS: dict[str, Callable[[], jgeo.Solver]] = {
     "reflective-newton": jgeo.ReflectiveNewton,
     "li-oldenburg": jgeo.LiOldenburg,
     "rcg": jgeo.RCG,
-    "levenberg-marquardt": LevenbergMarquardt,
+    "levenberg-marquardt": jgeo.LevenbergMarquardt,
 }
 COUPLINGS = {
     "cross-gradient": jgeo.cross_gradient,
@@ -59,32 +58,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--depth", type=float, metavar="M", help="the depth below the lowest ground")
     add("--topography", metavar="F", help='points or a grid on the ground, or "stations"')
 
-    add = parser.add_argument_group("inversion").add_argument
-    for option, words, purpose in (
-        (
-            "--sigma",
-            ("NAME", "FLOOR", "PERCENT"),
-            "σ = FLOOR + PERCENT of each reading, in place of the file's",
-        ),
-        ("--bounds", ("NAME", "LOW", "HIGH"), "on the model that these data see; none for no bound"),
-    ):
-        add(option, nargs=3, action="append", default=[], metavar=words, help=purpose)
+    group = parser.add_argument_group("inversion")
+    inputs.add_repeated(
+        group, "--sigma", "NAME FLOOR PERCENT", "σ = FLOOR + PERCENT of each reading, in place of the file's"
+    )
+    inputs.add_repeated(
+        group, "--bounds", "NAME LOW HIGH", "on the model that these data see; none for no bound"
+    )
+    add = group.add_argument
     add(
         "--trend", type=int, choices=range(4), metavar="ORDER", help="solve for a regional; 0 is a base level"
     )
     for option, names in (("--solver", SOLVERS), ("--coupling", COUPLINGS), ("--scheme", SCHEMES)):
-        add(option, choices=list(names), metavar="NAME", help="{} (default), {}".format(*_listed(names)))
+        first, *others = names
+        add(option, choices=list(names), metavar="NAME", help=f"{first} (default), {', '.join(others)}")
     add(
         "--weight",
         type=float,
         metavar="W",
         help="the coupling weight; by default as strong as the data allow",
     )
-
-
-def _listed(names: Mapping[str, Any]) -> tuple[str, str]:
-    first, *others = names
-    return first, ", ".join(others)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -142,8 +135,7 @@ def _check_options(args: argparse.Namespace) -> None:
 
 
 def _invert(tasks: Mapping[str, Problem], args: argparse.Namespace) -> Result | JointResult:
-    words = {name: args.solver or ("levenberg-marquardt" if name == "velocity" else None) for name in tasks}
-    solvers = {name: SOLVERS[word]() for name, word in words.items() if word}
+    solvers = dict.fromkeys(tasks, SOLVERS[args.solver]()) if args.solver else {}
     progress = sys.stderr.isatty()
     if len(tasks) == 1:
         ((name, problem),) = tasks.items()

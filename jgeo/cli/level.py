@@ -1,10 +1,12 @@
 """Level flight lines, with ties or without, and write the rows back with a column `levelled`."""
 
 import argparse
-import warnings
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from jgeo.cli.folder import check_outputs, check_table_name
+from jgeo.cli.inputs import add_table_arguments, warn
+from jgeo.cli.outputs import check_outputs, check_table_name
+from jgeo.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -15,22 +17,11 @@ def add_line_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--channel", metavar="NAME", help="the column of readings; by default the magnetic one"
     )
-    parser.add_argument(
-        "--column",
-        nargs=2,
-        action="append",
-        default=[],
-        metavar=("ROLE", "NAME"),
-        help="say which column plays a role, such as line, easting or time",
-    )
-    parser.add_argument(
-        "--crs", help="a projection; EPSG:4326 if x and y are degrees; local if they are metres"
-    )
+    add_table_arguments(parser, "line, easting or time")
 
 
 def read_both(args: argparse.Namespace, *needed: str) -> tuple["pd.DataFrame", "pd.DataFrame"]:
     """The table as the file has it, and with the standard columns."""
-    from jgeo.errors import InputError
     from jgeo.io import read_table
     from jgeo.io.lines import standard_lines
 
@@ -46,6 +37,16 @@ def read_both(args: argparse.Namespace, *needed: str) -> tuple["pd.DataFrame", "
             )
     lines.attrs["units"]["magnetic"] = "nT"
     return table, lines
+
+
+def with_columns(
+    table: "pd.DataFrame", added: Mapping[str, "pd.Series"], args: argparse.Namespace
+) -> "pd.DataFrame":
+    """The file's table with the new columns. One that takes an old one's place is named."""
+    for name in added:
+        if name in table:
+            warn(f"{args.file} already has a column {name!r}; {args.out} holds the new one")
+    return table.assign(**added)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -80,11 +81,7 @@ def run(args: argparse.Namespace) -> int:
         max_gradient=args.max_gradient,
         max_error=args.max_error,
     )
-    if "levelled" in table:
-        warnings.warn(
-            f"{args.file} already has a column 'levelled'; {args.out} holds the new one", stacklevel=1
-        )
-    write_table(table.assign(levelled=result.levelled.round(6)), args.out)
+    write_table(with_columns(table, {"levelled": result.levelled.round(6)}, args), args.out)
     if args.crossovers:
         write_table(result.crossovers, args.crossovers)
     print(result)

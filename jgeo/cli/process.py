@@ -4,10 +4,10 @@ import argparse
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from jgeo.cli.filter import save_figure
-from jgeo.cli.folder import check_figure_name, check_outputs, check_table_name
+import jgeo
 from jgeo.cli.inputs import warn
-from jgeo.cli.level import add_line_arguments, read_both
+from jgeo.cli.level import add_line_arguments, read_both, with_columns
+from jgeo.cli.outputs import check_figure_name, check_outputs, check_table_name, save_figure
 from jgeo.errors import InputError
 
 if TYPE_CHECKING:
@@ -64,14 +64,13 @@ def run(args: argparse.Namespace) -> int:
         )
 
     added: dict[str, Any] = {}
+    figures = {}
     if args.quality is not None:
         report = processing.check_quality(lines, base=base)
         print(report)
         added |= report.samples.to_dict("series")
         if args.quality:
-            from jgeo.plot.quality_control import quality
-
-            save_figure(quality(report), args.quality)
+            figures[args.quality] = jgeo.plot.quality(report)
     if args.parallax:
         moved = processing.correct_parallax(lines, behind=args.parallax[0], below=args.parallax[1])
         lines = lines.assign(**moved)
@@ -85,15 +84,19 @@ def run(args: argparse.Namespace) -> int:
     if args.grid or args.figure:
         flown = lines[~processing.find_ties(lines)] if args.without_ties else lines
         grid = processing.grid_lines(flown, cell=args.cell).rename(name)
-        if args.grid:
-            io.write_grid(grid, args.grid)
         if args.figure:
-            from jgeo.plot.maps import shaded_map
+            figures[args.figure] = jgeo.plot.shaded_map(grid, flown if "line" in flown else None)
+    rows = lines.index
+    if args.out and args.decimate is not None:
+        rows = processing.decimate(lines, args.decimate).index
 
-            save_figure(shaded_map(grid, flown if "line" in flown else None), args.figure)
+    # Nothing is written until every step has passed. The grid comes first, as its format may be refused.
+    if args.grid:
+        io.write_grid(grid, args.grid)
     if args.out:
-        rows = lines.index if args.decimate is None else processing.decimate(lines, args.decimate).index
-        io.write_table(table.assign(**added).loc[rows], args.out)
+        io.write_table(with_columns(table, added, args).loc[rows], args.out)
+    for file, figure in figures.items():
+        save_figure(figure, file)
     print(f"{len(lines):,} rows; the last channel is {name!r}")
     return 0
 

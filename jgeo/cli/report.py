@@ -13,9 +13,9 @@ import numpy as np
 
 import jgeo
 from jgeo import JointResult, Mesh, Result
-from jgeo.cli.filter import save_figure
 from jgeo.cli.folder import Folder
 from jgeo.cli.inputs import MODELS, Surveys, data_table, projection
+from jgeo.cli.outputs import save_figure
 from jgeo.joint.members import data_sets, members
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ def write_files(
     attrs = crs | {"options": json.dumps(options)}
     writers: dict[str, Callable[[Path], None]] = {
         "result.nc": partial(jgeo.io.save_result, result=result, attrs=attrs),
-        "figure.png": lambda path: save_figure(figure, str(path)),
+        "figure.png": partial(save_figure, figure),
         "mesh.msh": partial(jgeo.io.write_mesh, mesh=result.mesh),
         "models.vtr": partial(jgeo.io.write_vtk, mesh=result.mesh, models=models),
     }

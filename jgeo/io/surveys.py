@@ -139,10 +139,17 @@ def read_topography(
     The file is UBC topography, with or without its count, a table, a grid or .sgt.
     `columns` and `crs` are as in `read_survey`; give the survey's `crs` where the file is in degrees.
     """
-    source = Source(path)
+    return parse_topography(Source(path), columns, crs)[0]
+
+
+def parse_topography(
+    source: Source, columns: Mapping[str, str] | None, crs: str | None
+) -> tuple[np.ndarray, str | None]:
+    """The points, and their projection if it is known."""
+    path = source.path
     if source.format == "sgt":
         picks = parse_sgt(source)
-        return picks.stations if picks.topography is None else np.vstack([picks.stations, picks.topography])
+        return np.vstack([p for p in (picks.stations, picks.topography) if p is not None]), None
     table = as_table(source, crs)
     if not columns and list(table.columns) == [f"column_{n + 1}" for n in range(table.shape[1])]:
         if table.shape[1] > 3:
@@ -156,8 +163,8 @@ def read_topography(
         ground = [table.columns[1]]
     header = found.given.get("elevation") or table.attrs.get("only") or next(iter(ground), None)
     found.given["elevation"] = header or found.require("elevation")
-    horizontal, _ = read_horizontal(found, crs)
-    return _stations(_complete(found, horizontal | {"elevation": found.numbers("elevation")})).copy()
+    horizontal, crs = read_horizontal(found, crs)
+    return _stations(_complete(found, horizontal | {"elevation": found.numbers("elevation")})).copy(), crs
 
 
 def write_topography(path: PathLike, points: Float[ArrayLike, "n dim"]) -> None:

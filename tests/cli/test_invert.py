@@ -11,6 +11,7 @@ import jgeo
 from jgeo import example
 from jgeo.cli import invert, main
 from jgeo.cli.inputs import data_table
+from jgeo.solvers.invert import default_solver
 
 X = np.linspace(10, 90, 9)
 PEAK = 0.3 / (1 + ((X - 50) / 25) ** 2)
@@ -141,10 +142,13 @@ def test_picks_bring_their_ground_start_and_solver(arguments):
     jgeo.io.write_survey("line.sgt", picks := jgeo.Picks(sensors, shots, receivers, times))
     profile("gravity.csv", elevation=sensors[:, 1], gravity=PEAK, sigma=0.01)
     problem, solver, _ = arguments("--traveltime line.sgt --mesh line.msh --bounds traveltime 500 4000")
-    assert isinstance(solver, invert.SOLVERS["levenberg-marquardt"]) and problem.mesh.air.max() == 2
+    assert (
+        isinstance(solver or default_solver(problem), jgeo.LevenbergMarquardt) and problem.mesh.air.max() == 2
+    )
     assert problem.upper == 4000 and np.median(problem.start) == pytest.approx(1500, rel=0.02)
     problems, _, options = arguments("--traveltime line.sgt --gravity gravity.csv")
-    assert (list(problems), list(options["solvers"])) == (["density", "velocity"], ["velocity"])
+    assert (list(problems), options["solvers"]) == (["density", "velocity"], {})
+    assert isinstance(default_solver(problems["velocity"]), jgeo.LevenbergMarquardt)
     last = data_table(picks, times).iloc[-1]
     assert (last.shot, last.receiver, last.receiver_distance, last.observed) == (8, 9, 90, times[-1])
 
@@ -174,6 +178,20 @@ def test_grids_in_degrees_share_one_projection(arguments):
     gravity, magnetic = (np.asarray(p.forward.positions) for p in problems.values())
     np.testing.assert_allclose((magnetic - gravity).mean(0), [3139, 3321, 80], rtol=5e-3)
     np.testing.assert_allclose(problems["density"].data, 3.0)
+
+
+@pytest.mark.parametrize("degrees", [True, False])
+def test_topography_joins_data_whose_x_and_y_are_degrees(arguments, degrees):
+    x, y = np.random.default_rng(0).uniform((143.98, -20), (143.99, -19.99), (9, 2)).T
+    pd.DataFrame({"x": x, "y": y, "z": 510, "gravity": PEAK, "sigma": 0.01}).to_csv("map.csv", index=False)
+    x, y = (c.ravel() for c in np.meshgrid(143.9713 + X / 1001, -20.0413 + X / 1001))  # mostly in UTM zone 55
+    east, north, _ = jgeo.processing.project(x, y, "EPSG:32754")
+    x, y = (x, y) if degrees else (east, north)
+    pd.DataFrame({"x": x, "y": y, "z": 500 - 1e-3 * (east - 811_000)}).to_csv("ground.csv", index=False)
+    problem, *_ = arguments("--gravity map.csv --topography ground.csv --crs EPSG:4326 --cell 300")
+    middle = len(problem.mesh.centres[0]) // 2
+    expected = 500 - 1e-3 * (problem.mesh.centres[0][middle] - 811_000)
+    np.testing.assert_allclose(problem.mesh.ground[:, middle], expected, atol=0.01)
 
 
 def test_columns_are_named_for_all_files_or_for_one(arguments):

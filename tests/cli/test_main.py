@@ -1,10 +1,10 @@
 import subprocess
 import sys
+from types import SimpleNamespace
 
-import jax
 import pytest
 
-from jgeo.cli import COMMANDS, main
+from jgeo.cli import COMMANDS, cache, main
 from jgeo.cli.cache import keep_compiled_code
 
 
@@ -29,7 +29,8 @@ def settings(monkeypatch, tmp_path):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     changed = {}
-    monkeypatch.setattr(jax.config, "update", changed.__setitem__)
+    config = SimpleNamespace(values={"jax_enable_compilation_cache": True}, update=changed.__setitem__)
+    monkeypatch.setattr(cache, "jax", SimpleNamespace(config=config))  # whatever the environment has set
     return changed
 
 

@@ -1,7 +1,9 @@
 import argparse
 import importlib
+import re
 
 import jax
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -65,7 +67,7 @@ def test_process_from_raw_lines_to_a_grid(capsys, tmp_path):
     np.testing.assert_allclose(written.magnetic, lines.magnetic)
     assert (written.levelled - lines.true_anomaly).std() < 0.5
     assert written.spike.sum() == 20
-    assert "lag: 1.9" in capsys.readouterr().out
+    assert float(re.search(r"lag: (\S+)", capsys.readouterr().out)[1]) == pytest.approx(1.9, abs=0.05)
     assert io.read_grid("grid.tif").attrs["crs"] == "EPSG:32754"
     assert (tmp_path / "qc.png").exists() and (tmp_path / "map.png").exists()
 
@@ -104,6 +106,8 @@ def test_filter_chains_in_order():
         ("level in.csv --out a.nc", "is a table"),
         ("process in.csv --grid in.csv", "would replace an input"),
         ("process in.csv --grid a.nc --figure a.gif", "no format for a figure"),
+        ("level in.csv --out a.csv --crossovers .", "is a folder"),
+        ("level in.csv --out a.csv --crossovers in.csv/b.csv", "is no folder"),
         ("filter in.csv --upward 10 --out in.csv", "would replace an input"),
     ],
 )
@@ -112,6 +116,35 @@ def test_harmful_output_names_change_nothing(unlevelled, tmp_path, words, messag
     with pytest.raises(InputError, match=message):
         run(*words.split())
     assert {file.name: file.read_text() for file in tmp_path.iterdir()} == {"in.csv": text}
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--quality qc.png --igrf 2050-01-01 --crs EPSG:32754 --out a.csv", "IGRF-14 covers"),
+        ("--quality qc.png --grid a.grd --cell 200 --out a.csv", "no format that jgeo writes"),
+        ("--grid a.nc --cell 200 --decimate -5 --out a.csv", "positive number"),
+    ],
+)
+def test_a_step_that_is_refused_late_writes_nothing(unlevelled, tmp_path, words, message):
+    unlevelled[::10].to_csv("in.csv", index=False)
+    with pytest.raises(InputError, match=message):
+        run("process", "in.csv", *words.split())
+    plt.close("all")
+    assert [file.name for file in tmp_path.iterdir()] == ["in.csv"]
+
+
+def test_a_grid_that_cannot_be_drawn_is_not_written(tmp_path):
+    io.write_grid(xr.DataArray(np.eye(2), {"northing": [0.0, 500], "easting": [0.0, 500]}), "in.nc")
+    with pytest.raises(InputError, match="at least 3"):
+        run("filter", "in.nc", "--out", "a.nc", "--figure", "a.png")
+    assert [file.name for file in tmp_path.iterdir()] == ["in.nc"]
+
+
+def test_a_replaced_column_is_named(unlevelled):
+    unlevelled.head(50).assign(despiked=0.0).to_csv("in.csv", index=False)
+    with pytest.warns(UserWarning, match="already has a column 'despiked'"):
+        run("process", "in.csv", "--despike", "--out", "out.csv")
 
 
 def test_an_idle_option_is_named(unlevelled):
