@@ -24,6 +24,12 @@ def colour(index: int) -> str:
     return LINES[index % len(LINES)]
 
 
+def checked_limits(limits: tuple[float, float]) -> tuple[float, float]:
+    if np.shape(limits) != (2,) or not -np.inf < limits[0] < limits[1] < np.inf:
+        raise InputError(f"the colour limits are {limits}; give finite (low, high), with low below high")
+    return limits
+
+
 def scale_of(arrays: Iterable[np.ndarray], unit: str, limits: tuple[float, float] | None = None) -> Scale:
     """One scale for all the arrays: white at zero, red above and blue below; viridis if zero is far away.
 
@@ -38,9 +44,7 @@ def scale_of(arrays: Iterable[np.ndarray], unit: str, limits: tuple[float, float
         if high - low <= 1e-9 * abs(high):
             low, high = middle - (abs(middle) / 10 or 1), middle + (abs(middle) / 10 or 1)
     else:
-        low, high = limits
-        if not -np.inf < low < high < np.inf:
-            raise InputError(f"the colour limits are {limits}; give finite (low, high), with low below high")
+        low, high = checked_limits(limits)
     peak, cmap = max(abs(low), abs(high)), colormaps["viridis"]
     if low < 0.01 * peak and high > -0.01 * peak:
         cmap = ListedColormap(colormaps["RdBu_r"](0.5 + 0.5 * np.linspace(low, high, 256) / peak))

@@ -102,5 +102,4 @@ def in_rock(model: ArrayLike | Result, mesh: Mesh, name: str) -> np.ndarray:
         values = np.linalg.norm(values, axis=0)
     if values.shape != mesh.shape:
         raise InputError(f"{name!r} has shape {values.shape}; give a model of the mesh's, {mesh.shape}")
-    air = ~mesh.rock
-    return np.where(air | ~np.isfinite(values), np.nan, values)
+    return np.where(mesh.rock & np.isfinite(values), values, np.nan)

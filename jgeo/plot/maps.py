@@ -1,6 +1,5 @@
 """Shaded maps of grids, with flight lines."""
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -11,6 +10,8 @@ from matplotlib.colors import LightSource, Normalize
 from matplotlib.figure import Figure
 
 from jgeo.errors import InputError
+from jgeo.plot.colours import checked_limits
+from jgeo.plot.page import new_figure
 from jgeo.processing.raster import axes, in_degrees
 from jgeo.processing.tracks import Tracks
 
@@ -42,19 +43,19 @@ def shaded_map(
     y, x = (grid[name].to_numpy() / (1 if degrees else 1000) for name in (north, east))
     aspect = 1 / np.cos(np.radians(y.mean())) if degrees else 1.0
 
-    scale = ScalarMappable(Normalize(*(limits or np.percentile(values.compressed(), [1, 99]))), cmap)
+    ends = np.percentile(values.compressed(), [1, 99]) if limits is None else checked_limits(limits)
+    scale = ScalarMappable(Normalize(*ends), cmap)
     colours = scale.to_rgba(values)
     slopes = np.nan_to_num(np.gradient(values.filled(np.nan), y * aspect, x))
     slopes /= np.max(np.percentile(np.hypot(*slopes), [90, 99]) * [1.5, 0.6]) or 1
     normals = np.stack([-slopes[1], -slopes[0], np.ones(values.shape)], axis=-1)
     light = normals @ LightSource(azimuth, 45).direction / np.linalg.norm(normals, axis=-1)
-    relief = 0.6 * (
-        light[..., None].clip(0) - np.sqrt(0.5)
-    )  # zero on flat ground, which keeps its true colour
+    # Zero on flat ground, which keeps its true colour.
+    relief = 0.6 * (light[..., None].clip(0) - np.sqrt(0.5))
     colours[..., :3] += relief * np.where(relief > 0, 1 - colours[..., :3], colours[..., :3])
 
     if ax is None:
-        _, ax = plt.subplots(figsize=(7, 6), layout="compressed")
+        ax = new_figure(figsize=(7, 6), layout="compressed").subplots()
     ax.pcolormesh(x, y, colours.clip(0, 1), rasterized=True)
     if lines is not None:
         tracks = Tracks.of(lines)

@@ -1,16 +1,17 @@
 """The quality-control figure."""
 
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
 
+from jgeo.plot.page import new_figure
 from jgeo.processing.quality import Quality
 
 
 def quality(report: Quality) -> Figure:
     """Draw the fourth difference of every reading and the base station's record, with what was flagged."""
     panels = 1 if report.base is None else 2
-    figure, axes = plt.subplots(panels, figsize=(9, 0.5 + 3 * panels), layout="constrained", squeeze=False)
+    figure = new_figure(figsize=(9, 0.5 + 3 * panels), layout="constrained")
+    axes = figure.subplots(panels, squeeze=False)
     ax, samples = axes[0, 0], report.samples
     fourth = samples.fourth_difference.to_numpy()
     ax.plot(fourth, color="0.45", linewidth=0.4)
