@@ -1,21 +1,23 @@
 """A digest of a function and the values it refers to, which is the same in every process."""
 
 import dataclasses
+import datetime
 import dis
 import functools
 import hashlib
 import os
 import sys
-import sysconfig
 from collections.abc import Iterator, Mapping
 from numbers import Number
+from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import jax
 import numpy as np
+from scipy import sparse
 
-_INSTALLED = tuple(sysconfig.get_paths()[name] for name in ("stdlib", "purelib", "platlib"))
+_TOLD_BY_REPR = (str, Number, range, slice, os.PathLike, np.dtype, datetime.date, datetime.timedelta)
 
 
 def fingerprint(value: Any) -> str:
@@ -23,7 +25,7 @@ def fingerprint(value: Any) -> str:
     seen: dict[int, tuple[Any, bytes]] = {}  # holding each object keeps its id from being used again
 
     def digest(item: Any) -> bytes:
-        if item is None or isinstance(item, str | Number | range | slice | os.PathLike | np.dtype):
+        if item is None or isinstance(item, _TOLD_BY_REPR):
             item = repr(item).encode()
         if isinstance(item, bytes):
             return hashlib.sha256(item).digest()
@@ -40,21 +42,37 @@ def _is_users(module: str | None) -> bool:
         return True
     if module.split(".")[0] in {"jgeo", *sys.stdlib_module_names}:
         return False
-    return not (getattr(sys.modules.get(module), "__file__", None) or "").startswith(_INSTALLED)
+    folders = Path(getattr(sys.modules.get(module), "__file__", None) or "").parts
+    return not {"site-packages", "dist-packages"} & set(folders)
 
 
-def _global_names(code: CodeType) -> Iterator[str]:
-    yield from (i.argval for i in dis.get_instructions(code) if i.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
+def _loaded(code: CodeType, *operations: str) -> Iterator[str]:
+    """The names that these operations load, in `code` and in the functions within it."""
+    yield from (i.argval for i in dis.get_instructions(code) if i.opname in operations)
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _global_names(constant)
+            yield from _loaded(constant, *operations)
+
+
+def _used_globals(function: FunctionType) -> dict[str, Any]:
+    """The globals that a function names, and what it takes from the user's modules among them."""
+    code, scope = function.__code__, function.__globals__
+    used = {name: scope[name] for name in _loaded(code, "LOAD_GLOBAL", "LOAD_NAME") if name in scope}
+    attributes, waiting = list(_loaded(code, "LOAD_ATTR", "LOAD_METHOD")), list(used.values())
+    while waiting:
+        module = waiting.pop()
+        if isinstance(module, ModuleType) and _is_users(module.__name__):
+            for name in attributes:
+                if name in vars(module) and (key := f"{module.__name__}.{name}") not in used:
+                    used[key] = vars(module)[name]
+                    waiting.append(used[key])
+    return used
 
 
 def _function_parts(function: FunctionType) -> Iterator[Any]:
     if _is_users(function.__globals__.get("__name__")):
-        names = dict.fromkeys(_global_names(function.__code__))
         yield from (function.__code__, function.__defaults__, function.__kwdefaults__)
-        yield {name: function.__globals__[name] for name in names if name in function.__globals__}
+        yield _used_globals(function)
     else:
         yield function.__qualname__
     for cell in function.__closure__ or ():
@@ -85,6 +103,8 @@ def _parts(item: Any) -> Iterator[Any]:
         yield from (len(item), *item)
     elif isinstance(item, set | frozenset):
         yield from sorted(map(fingerprint, item))
+    elif sparse.issparse(item):
+        yield from (item.shape, item.tocoo().coords, item.tocoo().data)
     elif hasattr(item, "__array__"):
         is_key = isinstance(item, jax.Array) and jax.dtypes.issubdtype(item.dtype, jax.dtypes.prng_key)
         array = np.asarray(jax.random.key_data(item) if is_key else item)

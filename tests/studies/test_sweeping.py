@@ -1,7 +1,9 @@
+import datetime
 import signal
 import subprocess
 import sys
 import textwrap
+import types
 
 import equinox as eqx
 import jax
@@ -11,6 +13,7 @@ import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import sparse
 
 import jgeo
 from jgeo.studies import runner, sweep
@@ -131,7 +134,7 @@ def test_a_killed_process_is_resumed(tmp_path):
     script = tmp_path / "study.py"
     script.write_text(
         textwrap.dedent("""
-        import os, signal, time
+        import os, signal
         import jgeo
 
         def study(n):
@@ -188,6 +191,27 @@ def test_the_fingerprint_sees_into_problems_keys_and_compiled_functions():
 
     assert made() == made()
     assert len({made(), made(sigma=2.0), made(cell=11.0), made(seed=1), made(factor=3)}) == 5
+
+
+def test_the_fingerprint_sees_what_is_used_of_the_users_modules():
+    def made(used=1, unused=1):
+        package, helpers = types.ModuleType("mine"), types.ModuleType("mine.helpers")
+        package.helpers = helpers
+        exec(f"def used(): return {used}\ndef unused(): return {unused}", vars(helpers))
+        return fingerprint(eval("lambda: [mine.helpers.used() for _ in 'ab']", {"mine": package}))
+
+    assert made() == made(unused=2) != made(used=2)
+
+
+def test_the_fingerprint_does_not_look_into_libraries(monkeypatch):
+    before = fingerprint(lambda: np.e)
+    monkeypatch.setattr(np, "e", 3.0)
+    assert fingerprint(lambda: np.e) == before
+
+
+@pytest.mark.parametrize("make", [lambda n: datetime.date(2020, 1, n), lambda n: n * sparse.eye_array(3)])
+def test_the_fingerprint_sees_dates_and_sparse_matrices(make):
+    assert fingerprint(make(1)) == fingerprint(make(1)) != fingerprint(make(2))
 
 
 @pytest.mark.parametrize(
