@@ -53,7 +53,7 @@ def reduce_to_pole(
         field: a `Field`, or (inclination, declination) in degrees.
         magnetisation: the sources' (inclination, declination), if remanence turns it from the field's.
         max_gain: the most that any wave is amplified. The default binds within about 21° of the magnetic
-            equator, with a warning: features that strikes along the declination then come out too weak.
+            equator, with a warning: features that strike along the declination then come out too weak.
     """
     if not 1 <= max_gain < np.inf:
         raise InputError(f"max_gain is {max_gain}; give 1 or more")

@@ -59,21 +59,19 @@ class _Range(NamedTuple):
 
     def setting(self, x: Array) -> Array:
         low, high, unit = self
+        if np.isinf(low) and np.isinf(high):
+            return unit * x
         if np.isinf(low) or np.isinf(high):
-            return low + jnp.exp(x) if low > -np.inf else high - jnp.exp(x) if high < np.inf else unit * x
+            return low + jnp.exp(x) if np.isinf(high) else high - jnp.exp(x)
         share = jax.nn.sigmoid(x)
         return low * (high / low) ** share if low > 0 else low + (high - low) * share
 
     def coordinate(self, value: np.ndarray) -> np.ndarray:
         low, high, unit = self
+        if np.isinf(low) and np.isinf(high):
+            return value / unit
         if np.isinf(low) or np.isinf(high):
-            return (
-                np.log(value - low)
-                if low > -np.inf
-                else np.log(high - value)
-                if high < np.inf
-                else value / unit
-            )
+            return np.log(value - low if np.isinf(high) else high - value)
         share = np.log(value / low) / np.log(high / low) if low > 0 else (value - low) / (high - low)
         return np.log(share / (1 - share))
 
