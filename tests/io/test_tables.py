@@ -104,7 +104,8 @@ def test_a_respelt_table_reads_as_the_clean_one(file, name):
 )
 def test_what_is_left_out_is_said(file, content, message):
     with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+        warnings.simplefilter("ignore")  # such as the ResourceWarning of another test's garbage
+        warnings.simplefilter("always", UserWarning)
         np.testing.assert_array_equal(matrix(read_survey(file(content))), EXPECTED)
     assert any(message in str(w.message) for w in caught)
     assert {w.filename for w in caught} == {__file__}
