@@ -8,11 +8,14 @@ import jaxlib
 
 # For jaxlib 0.10 alone: XLA aborts on a flag that it does not know.
 FLAGS = {
-    # By default reductions go to YNNPACK too, which reads out of bounds when one follows a pad, as in the
-    # transpose of a finite difference. The process then crashes, for some mesh shapes only.
-    "--xla_cpu_experimental_ynn_fusion_type": "dot",
+    # Nothing goes to YNNPACK. Its reductions read out of bounds after a pad, as in the transpose of a finite
+    # difference, and crash the process for some mesh shapes. Its float64 matrix products take twice as long.
+    "--xla_cpu_experimental_ynn_fusion_type": "",
     # The older code generator compiles an inversion a quarter sooner, and its code runs as fast.
     "--xla_cpu_use_fusion_emitters": "false",
+    # LLVM's top level and its loop unrolling take another quarter, and slow the eikonal sweeps down.
+    "--xla_backend_optimization_level": "2",
+    "--xla_backend_extra_options": "xla_cpu_disable_loop_unrolling",
 }
 
 
