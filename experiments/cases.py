@@ -86,6 +86,8 @@ def unlike(layout: str = "offset") -> Case:
         "offset": (((60, 130), None, (20, 60)), ((110, 200), None, (40, 80))),
         "apart": (((70, 120), None, (20, 60)), ((180, 230), None, (20, 90))),
         "crossing": (((90, 210), None, (30, 60)), ((130, 170), None, (10, 110))),
+        "nested": (((130, 170), None, (30, 60)), ((90, 210), None, (20, 100))),
+        "stacked": (((110, 190), None, (10, 40)), ((110, 190), None, (60, 110))),
     }[layout]
     return _profile(block(PROFILE, *dense), 0.8 * block(PROFILE, *magnetic), {"magnetisation": POSITIVE})
 

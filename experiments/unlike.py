@@ -6,8 +6,8 @@ from experiments.comparison import Recipes, compare
 
 
 def main() -> None:
-    for layout in ("offset", "apart", "crossing"):
-        recipes: Recipes = {"automatic": {}, "forced": {"scheme": jgeo.Sequential(reduction=300.0)}}
+    for layout in ("offset", "apart", "crossing", "nested", "stacked"):
+        recipes: Recipes = {"automatic": {}, "forced": {"scheme": jgeo.Sequential(reduction=150.0)}}
         compare(f"unlike_{layout}", cases.unlike(layout), recipes)
 
 

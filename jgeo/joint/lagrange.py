@@ -21,7 +21,7 @@ class Lagrange(Scheme):
     the penalties are the problems' own regularisers.
 
     Args:
-        reduction: the fall of the coupling's RMS that ends heating. By default 4 to 300, the more the
+        reduction: the fall of the coupling's RMS that ends heating. By default 2 to 150, the more the
             separate models look alike.
         iterations, inner: the most iterations, and the most CG steps in each.
         tolerance: the accuracy of each solve.

@@ -39,7 +39,7 @@ class Penalised(Scheme):
     Args:
         optimiser: such as `optax.lbfgs()` or `optax.adam(0.02)`, in place of Gauss-Newton. It works on
             depth-weighted models of unit size, and starts afresh at each iteration.
-        reduction: the fall of the coupling's RMS that ends heating. By default 4 to 300, the more the
+        reduction: the fall of the coupling's RMS that ends heating. By default 2 to 150, the more the
             separate models look alike.
         iterations, inner: the most iterations, and the most CG or optimiser steps in each.
         tolerance: the relative error of the models at which to stop. Use 1e-6 or less for exact derivatives.

@@ -20,7 +20,8 @@ FIRST_WEIGHT = 1.0
 HEATING = 4.0
 COOLING = 8.0
 MOST_SETBACKS = 2
-LEAST_REDUCTION, MOST_REDUCTION = 4.0, 300.0
+LEAST_REDUCTION, MOST_REDUCTION = 2.0, 150.0
+MOST_GROWTH = 1.03
 
 
 class JointState(eqx.Module):
@@ -68,7 +69,7 @@ class Scheme(Iterative):
 
     Args:
         reduction: heating ends once the coupling's RMS has fallen by this factor, if the data allow it.
-            By default it is 300 where the separate models already look alike, and falls to 4 the less they
+            By default it is 150 where the separate models already look alike, and falls to 2 the less they
             do: forcing one structure on rocks that differ fits the data, but spoils the models.
     """
 
@@ -108,7 +109,7 @@ class Scheme(Iterative):
         """Whether the weight has risen far enough."""
         if system.weight is not None:
             return state.weight >= system.weight
-        reduction = self.reduction or jnp.maximum(MOST_REDUCTION ** (system.kinship**2), LEAST_REDUCTION)
+        reduction = self.reduction or LEAST_REDUCTION * (MOST_REDUCTION / LEAST_REDUCTION) ** system.kinship
         return state.coupling <= reduction**-2
 
     def temper(
@@ -116,10 +117,14 @@ class Scheme(Iterative):
     ) -> JointState:
         """Keep the trial and heat, or go back and cool. After a trial that `strained` the fit, heat gently.
 
-        Going back is a setback, and so is an automatic weight that has stopped paying.
+        Going back is a setback, and so is an automatic weight that has stopped paying. Such a weight may
+        move anomalies, but not add to them: the data fix a body's net strength, so models that swell have
+        grown parts that cancel, as a shallow body does when it is forced on a deep one.
         """
         keep = jnp.all(trial.chi2 <= system.ceilings) & (trial.coupling < state.coupling)
         automatic = system.weight is None
+        if automatic and self.reduction is None and not system.guides:
+            keep &= system.growth(trial.models) <= MOST_GROWTH
         slow = automatic & (trial.coupling > 0.7 * state.coupling) & (state.coupling < 0.25)
         setbacks = state.setbacks + (~keep | slow)
         factor = jnp.where(keep, jnp.where(strained & automatic, 1.5, HEATING), 1 / COOLING)

@@ -28,7 +28,7 @@ class Sequential(Scheme):
     while this succeeds, and an iteration that fails is repeated with a lower one.
 
     Args:
-        reduction: the fall of the coupling's RMS that ends heating. By default 4 to 300, the more the
+        reduction: the fall of the coupling's RMS that ends heating. By default 2 to 150, the more the
             separate models look alike.
         iterations, inner: the most iterations, and the most CG steps in each reconciliation.
         tolerance: the accuracy of a reconciliation. Exact derivatives need 1e-10 and many `inner` steps.

@@ -65,8 +65,8 @@ class System(eqx.Module):
         freedom: how much χ² weighs as much as the whole of each model.
         ceilings: the χ² that each problem may reach.
         unit: the coupling's value for the separate models.
-        kinship: from 0 to 1, how alike the separate models are: their likeness over 80% of what
-            unrelated directions of change in the same places would score. With a guide it is 1.
+        kinship: how alike the separate models are. It rises from 0 to 1 as their likeness goes from 50% to
+            80% of what unrelated directions of change in the same places would score. With a guide it is 1.
         weight: the coupling weight that the user asked for, if any.
     """
 
@@ -117,9 +117,8 @@ class System(eqx.Module):
         self.ceilings = jnp.where(self.misfits <= targets, targets, 1.02 * self.misfits)
         self.unit = total(self._raw_parts(self.start)).astype(self.start.dtype)
         chance = 2 / math.pi if self.mesh.ndim == 2 else 1 / 2  # the mean |cosine| of random directions
-        self.kinship = jnp.clip(
-            self.diagnostics(self.start)["likeness"] / (0.8 * chance), 1.0 if guides else 0.0, 1
-        )
+        alike = self.diagnostics(self.start)["likeness"] / chance
+        self.kinship = jnp.clip((alike - 0.5) / 0.3, 1.0 if guides else 0.0, 1)
 
     @property
     def mesh(self) -> Mesh:
@@ -164,6 +163,15 @@ class System(eqx.Module):
         tau = jnp.stack([cross_gradient_rms(a, b, self.mesh) for a, b in pairs])
         alike = jnp.stack([likeness(a, b, self.mesh) for a, b in pairs])
         return {"cross_gradient": root(jnp.mean(tau**2)), "likeness": alike.mean()}
+
+    def growth(self, models: Models) -> Scalar:
+        """∫|m − reference| over that of the separate model, averaged over the problems."""
+        volume = cell_measure(self.mesh, models.dtype) ** 2
+        now, alone = (
+            (jnp.abs(self._departures(m)) * volume).reshape(len(m), -1).sum(axis=1)
+            for m in (models, self.start)
+        )
+        return ratio(now, alone, 1.0).mean()
 
     def predict(self, models: Models) -> tuple[Data, ...]:
         return tuple(p.predict(m) for p, m in zip(self.problems, models, strict=True))
