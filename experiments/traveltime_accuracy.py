@@ -29,7 +29,7 @@ CASES: dict[str, tuple[Curve, Curve, float]] = {
 }
 
 
-def errors(case: str, cell: float) -> tuple[np.ndarray, np.ndarray]:
+def errors(case: str, cell: float, refine: int = 1) -> tuple[np.ndarray, np.ndarray]:
     """Distances of receivers on the ground beyond five cells, and the relative errors of their times."""
     velocity, time, slope = CASES[case]
     flat = jgeo.Mesh.regular((round(LENGTH / cell), round(DEPTH / cell)), cell)
@@ -39,7 +39,7 @@ def errors(case: str, cell: float) -> tuple[np.ndarray, np.ndarray]:
     picks = jgeo.Picks(np.c_[x, slope * x - top], np.zeros(400, int), np.arange(1, 401))
     model = np.broadcast_to(velocity(-mesh.centres[1][:, None]), mesh.shape)
     distance = (x[1:] - SHOT) * np.hypot(1, slope)
-    return distance, np.asarray(jgeo.Traveltime(mesh, picks)(model)) / time(distance) - 1
+    return distance, np.asarray(jgeo.Traveltime(mesh, picks, refine=refine)(model)) / time(distance) - 1
 
 
 def main() -> None:
@@ -47,10 +47,11 @@ def main() -> None:
     rows = []
     for case, axes in zip(CASES, figure.subplots(2, 3, sharex=True).flat, strict=True):
         row: dict[str, object] = {"largest error, %": case}
-        for cell in (50.0, 25.0, 12.5):
-            distance, error = errors(case, cell)
-            row[f"{cell:g} m cells"] = round(100 * np.abs(error).max(), 3)
-            axes.plot(distance, 100 * error.round(9), label=f"{cell:g} m cells")
+        for cell, refine in ((50.0, 1), (25.0, 1), (12.5, 1), (50.0, 3), (50.0, 4)):
+            distance, error = errors(case, cell, refine)
+            label = f"{cell:g} m cells" + (f", refine={refine}" if refine > 1 else "")
+            row[label] = round(100 * np.abs(error).max(), 3)
+            axes.plot(distance, 100 * error.round(9), label=label)
         axes.set(title=case, xlabel="distance from the shot (m)", ylabel="error (%)")
         rows.append(row)
     figure.axes[0].legend()

@@ -74,9 +74,6 @@ def design(
 
 def ground_under(mesh: Mesh, points: ArrayLike) -> Float[np.ndarray, "*columns"]:
     """Ground elevation at each column: linear between the points, the nearest one's beyond them."""
-    from scipy.interpolate import LinearNDInterpolator, NearestNDInterpolator
-    from scipy.spatial import QhullError
-
     known = as_points(points, "topography")
     if known.shape[1] != mesh.ndim:
         raise InputError(f"the topography has {known.shape[1]} columns; this mesh needs {mesh.coordinates}")
@@ -89,6 +86,9 @@ def ground_under(mesh: Mesh, points: ArrayLike) -> Float[np.ndarray, "*columns"]
             )
     if mesh.ndim == 2:
         return np.interp(mesh.centres[0], *known[np.argsort(known[:, 0])].T)
+    from scipy.interpolate import LinearNDInterpolator, NearestNDInterpolator
+    from scipy.spatial import QhullError
+
     where = known[:, :2] - mesh.origin[:2]
     columns = np.stack(np.meshgrid(*mesh.centres[:2]), axis=-1) - mesh.origin[:2]
     nearest = NearestNDInterpolator(where, known[:, 2])(columns)

@@ -1,13 +1,17 @@
 """Files in and out: tables, grids, surveys, meshes, models and results. A file's content tells its format."""
 
-from jgeo.io.grids import read_grid, write_grid
-from jgeo.io.lines import read_lines
-from jgeo.io.meshes import read_mesh, read_model, write_mesh, write_model
-from jgeo.io.results import load_result, save_result
-from jgeo.io.sgt import read_sgt
-from jgeo.io.surveys import read_survey, read_topography, write_survey, write_topography
-from jgeo.io.tables import read_table, write_table
-from jgeo.io.vtk import write_vtk
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from jgeo.io.grids import read_grid, write_grid
+    from jgeo.io.lines import read_lines
+    from jgeo.io.meshes import read_mesh, read_model, write_mesh, write_model
+    from jgeo.io.results import load_result, save_result
+    from jgeo.io.sgt import read_sgt
+    from jgeo.io.surveys import read_survey, read_topography, write_survey, write_topography
+    from jgeo.io.tables import read_table, write_table
+    from jgeo.io.vtk import write_vtk
 
 __all__ = [
     "load_result",
@@ -28,3 +32,16 @@ __all__ = [
     "write_topography",
     "write_vtk",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """Load the modules from the lightest on, so that reading picks or a mesh never waits for xarray."""
+    if name in __all__:
+        for module in ("sgt", "meshes", "tables", "surveys", "grids", "lines", "results", "vtk"):
+            if found := getattr(importlib.import_module(f"jgeo.io.{module}"), name, None):
+                return found
+    raise AttributeError(f"module 'jgeo.io' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

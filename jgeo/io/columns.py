@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from jgeo.errors import InputError
 from jgeo.io.text import PathLike, warn
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _DATUM = r"(mga|amg|utm|gda|agd|wgs|nad|ed|etrs|gps|proj|local|coord|coordinate|pos|station|stn)\d*[ns]?"
 _TAG = rf"(_?{_DATUM}|_z?\d\d+[a-z]?|_dd)*"
@@ -124,7 +127,7 @@ class Columns:
 
     def __init__(
         self,
-        table: pd.DataFrame,
+        table: "pd.DataFrame",
         given: Mapping[str, str | None] | None = None,
         source: PathLike = "the table",
     ) -> None:
@@ -202,6 +205,8 @@ class Columns:
 
     def numbers(self, role: str) -> np.ndarray:
         """The column in float64, gaps as NaN. Coordinates and data come in jgeo's units."""
+        import pandas as pd  # late, because picks are read without it
+
         header = self.require(role)
         column = self.table[header]
         values = pd.to_numeric(column, errors="coerce")

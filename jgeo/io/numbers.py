@@ -2,12 +2,15 @@
 
 import re
 from itertools import takewhile
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from jgeo.errors import InputError
 from jgeo.io.text import PathLike, warn
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MISSING = frozenset(
     spelling
@@ -30,8 +33,10 @@ def decimal_mark(cells: list[str]) -> str | None:
     return None if not votes else "." if votes > 0 else ","
 
 
-def parse_column(column: pd.Series, mark: str | None, path: PathLike) -> pd.Series:
+def parse_column(column: "pd.Series", mark: str | None, path: PathLike) -> "pd.Series":
     """Numbers, if every cell of a text column is one or is missing; else text with its numbers respelt."""
+    import pandas as pd  # late, because picks and meshes are read without it
+
     codes, distinct = pd.factorize(column)
     cells = pd.Series(distinct, dtype=object).astype(str).str.strip()
     missing = cells.isin(MISSING) | cells.str.fullmatch(r"\*+|[-+]?[iI]nf(?:inity)?")

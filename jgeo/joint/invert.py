@@ -11,7 +11,7 @@ from jaxtyping import ArrayLike, ScalarLike
 
 from jgeo.errors import InputError, require_inversion_memory
 from jgeo.joint.proposal import restarted
-from jgeo.joint.result import JointResult
+from jgeo.joint.result import JointResult, describe_members
 from jgeo.joint.scheme import JointState, Scheme
 from jgeo.joint.sequential import Sequential
 from jgeo.joint.system import System
@@ -20,7 +20,7 @@ from jgeo.objective.couplings import Coupling, cross_gradient
 from jgeo.objective.problem import Problem
 from jgeo.solvers.invert import default_solver, solve, warn_off_target
 from jgeo.solvers.loop import Run, begin, iterate
-from jgeo.solvers.result import STATUSES, Result, describe
+from jgeo.solvers.result import STATUSES, Result
 from jgeo.solvers.solver import Solver
 
 
@@ -167,19 +167,7 @@ def _finish(
     state = run.state
     results = separate
     if coupling != "none":
-        results = tuple(
-            describe(
-                problem,
-                alone.labels.solver,
-                state.models[i],
-                state.predicted[i],
-                alpha=state.alphas[i],
-                done=state.done,
-                iterations=run.steps,
-                records={name: run.history[name][:, i] for name in ("chi2", "change")},
-            )
-            for i, (problem, alone) in enumerate(zip(system.problems, separate, strict=True))
-        )
+        results = describe_members(system.problems, [alone.labels.solver for alone in separate], run)
     return JointResult(
         code=jnp.where(
             jnp.isfinite(system.unit), jnp.stack([r.code for r in results]).max(), STATUSES.index("invalid")

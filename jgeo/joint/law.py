@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jgeo.errors import InputError
-from jgeo.joint.result import JointResult
+from jgeo.joint.result import JointResult, describe_members
 from jgeo.joint.simultaneous import Simultaneous
 from jgeo.joint.tied import LawScheme, Tied
 from jgeo.objective.checks import require, traced
@@ -13,7 +13,7 @@ from jgeo.objective.petrophysics import Law, gardner
 from jgeo.objective.problem import Problem
 from jgeo.solvers.invert import warn_off_target
 from jgeo.solvers.loop import Run, iterate
-from jgeo.solvers.result import Result, describe
+from jgeo.solvers.result import Result
 
 
 def invert_with_law(
@@ -80,19 +80,7 @@ def _checked(seismic: Problem, gravity: Problem, law: Law) -> Tied:
 @eqx.filter_jit
 def _finish(tied: Tied, run: Run, separate: tuple[Result, Result], scheme: str) -> JointResult:
     state = run.state
-    results = tuple(
-        describe(
-            problem,
-            scheme,
-            state.models[i],
-            state.predicted[i],
-            alpha=state.alphas[i],
-            done=state.done,
-            iterations=run.steps,
-            records={name: run.history[name][:, i] for name in ("chi2", "change")},
-        )
-        for i, problem in enumerate((tied.seismic, tied.gravity))
-    )
+    results = describe_members((tied.seismic, tied.gravity), (scheme, scheme), run)
     return JointResult(
         code=jnp.maximum(results[0].code, results[1].code),
         iterations=run.steps,

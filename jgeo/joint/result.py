@@ -1,6 +1,6 @@
 """What a joint inversion returns."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import equinox as eqx
 import numpy as np
@@ -8,7 +8,9 @@ from jaxtyping import Array, Float
 
 from jgeo.mesh import Mesh
 from jgeo.objective.checks import traced
-from jgeo.solvers.result import Outcome, Result
+from jgeo.objective.problem import Problem
+from jgeo.solvers.loop import Run
+from jgeo.solvers.result import Outcome, Result, describe
 
 
 class JointResult(Outcome):
@@ -78,3 +80,21 @@ class JointResult(Outcome):
             f"  RMS τ {first['cross_gradient']:.3g} → {float(self.cross_gradient):.3g}, "
             f"likeness {first['likeness']:.2f} → {float(self.likeness):.2f}, on {self.mesh})",
         ])  # fmt: skip
+
+
+def describe_members(problems: Sequence[Problem], solvers: Sequence[str], run: Run) -> tuple[Result, ...]:
+    """Each problem's part in a joint scheme's run, as a result of its own."""
+    state = run.state
+    return tuple(
+        describe(
+            problem,
+            solver,
+            state.models[i],
+            state.predicted[i],
+            alpha=state.alphas[i],
+            done=state.done,
+            iterations=run.steps,
+            records={name: run.history[name][:, i] for name in ("chi2", "change")},
+        )
+        for i, (problem, solver) in enumerate(zip(problems, solvers, strict=True))
+    )

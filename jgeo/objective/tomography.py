@@ -24,6 +24,7 @@ def tomography(
     mesh: Mesh | None = None,
     cell: float | None = None,
     depth: float | None = None,
+    refine: int = 1,
     reference: ArrayLike | None = None,
     bounds: tuple[ArrayLike | None, ArrayLike | None] = (None, None),
     **options: Any,
@@ -37,6 +38,7 @@ def tomography(
         sigma: the times' standard deviations in seconds. By default the picks' own.
         mesh: by default one under the sensors' topography, with two cells from one sensor to the next.
         cell, depth: that default mesh's cell size, and its depth below the lowest ground, in metres.
+        refine: as for `Traveltime`.
         reference: the starting model, and what remains where no ray passes. By default a gradient
             with depth that is fitted to the picks.
         bounds: by default a quarter of the reference's least velocity, and three times its greatest.
@@ -47,7 +49,7 @@ def tomography(
     if mesh is not None and (cell is not None or depth is not None):
         raise InputError(f"cell is {cell} and depth is {depth}, but there is a mesh; give either them or it")
     mesh = tomography_mesh(picks, cell, depth) if mesh is None else mesh
-    operator = Traveltime(mesh, picks)
+    operator = Traveltime(mesh, picks, refine=refine)
     if reference is None:
         reference = starting_velocity(mesh, picks)
     start = shaped("reference", reference, mesh.shape, float)

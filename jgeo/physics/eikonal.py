@@ -18,7 +18,7 @@ Where such lines cross, τ is given.
 import itertools
 from collections.abc import Sequence
 from functools import partial, reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -53,10 +53,13 @@ class Stencil(NamedTuple):
 
 
 def mean_slowness(
-    stencil: Stencil, slowness: Float[Array, "*nodes"], at_shots: Float[Array, " shots"]
+    stencil: Stencil, slowness: Float[Array, "*nodes"], at_shots: Float[Array, " shots"], rough: bool
 ) -> Field:
-    """τ at every node for every shot; infinite where no wave arrives. The stencil is not differentiated."""
-    return _eikonal.bind(slowness, at_shots, *jax.tree.leaves(stencil))[0]
+    """τ at every node for every shot; infinite where no wave arrives. The stencil is not differentiated.
+
+    A `rough` derivative is cheaper, and good to about 1e-3.
+    """
+    return _eikonal.bind(slowness, at_shots, *jax.tree.leaves(stencil), rough=rough)[0]
 
 
 def _stencil(tables: Sequence[Array]) -> Stencil:
@@ -64,7 +67,7 @@ def _stencil(tables: Sequence[Array]) -> Stencil:
     return Stencil(tuple(tables[:n]), tuple(tables[n:-n]), tuple(tables[-n:]))
 
 
-def _solution(slowness: Array, at_shots: Array, *tables: Array) -> tuple[Field, Int[Array, ""]]:
+def _solution(slowness: Array, at_shots: Array, *tables: Array, rough: bool) -> tuple[Field, Int[Array, ""]]:
     """τ, and the rounds of sweeps that it took."""
     stencil = _stencil(tables)
 
@@ -176,27 +179,29 @@ def _pending(stencil: Stencil, slowness: Array, tau: Field) -> Span:
     return span(late & (slopes[-1] >= 0), late & (slopes[-1] < 0))
 
 
-def _linearised(primals: Sequence[Array], tangents: Sequence[Array]) -> tuple[list, list]:
+def _linearised(primals: Sequence[Array], tangents: Sequence[Array], rough: bool) -> tuple[list, list]:
     """Differentiate the converged equations: δτ = W·δτ + c·δs, a transport of δs along the rays.
 
     Its transpose is the adjoint-state equation. Only W and c are kept, whatever the number of sweeps.
     """
     stencil, slowness = _stencil(primals[2:]), primals[0]
     at_nodes, at_shots = map(ad.instantiate_zeros, tangents[:2])
-    tau, rounds = _eikonal.bind(*primals)
+    tau, rounds = _eikonal.bind(*primals, rough=rough)
     weights, local = _coefficients(stencil, slowness, tau)
     source = local * at_nodes[..., None] + reduce(jnp.multiply, _spread(stencil.near), at_shots / 2)
     fixed = lax.stop_gradient(weights)
     lines = Span(*hull(span(fixed[-1] > 0, fixed[-1] < 0), _shot_lines(stencil)))
     # The transport follows the paths that the times took. Its error is the square root of theirs where a
-    # neighbour is barely upwind, hence one more round.
-    solve, solve_transposed = (
-        lambda _, b, transpose=transpose: sequential_vmap(partial(_transport, transpose))(
-            fixed, b, lines, rounds + 1
-        )
-        for transpose in (False, True)
+    # neighbour is barely upwind, hence one more round. Beyond the first few, rounds only polish.
+    count = jnp.minimum(rounds, jnp.maximum((rounds + 2) // 3, 2)) if rough else rounds + 1
+
+    def solve(transpose: bool, _: Any, b: Field) -> Field:
+        single = b.astype(jnp.float32) if rough else b
+        return sequential_vmap(partial(_transport, transpose))(fixed, single, lines, count).astype(b.dtype)
+
+    change = lax.custom_linear_solve(
+        lambda x: x - _inflow(weights, x), source, partial(solve, False), partial(solve, True)
     )
-    change = lax.custom_linear_solve(lambda x: x - _inflow(weights, x), source, solve, solve_transposed)
     return [tau, rounds], [change, ad.Zero(jax.typeof(rounds).to_tangent_aval())]
 
 
@@ -264,17 +269,19 @@ def _transport(
     return lax.fori_loop(jnp.int32(0), rounds, one_round, jnp.zeros_like(source))
 
 
-def _in_turn(arguments: Sequence[Array], axes: Sequence[int | None]) -> tuple[list, tuple[int, int]]:
-    return jax.vmap(sequential_vmap(_eikonal.bind), tuple(axes))(*arguments), (0, 0)
+def _in_turn(
+    arguments: Sequence[Array], axes: Sequence[int | None], rough: bool
+) -> tuple[list, tuple[int, int]]:
+    return jax.vmap(sequential_vmap(partial(_eikonal.bind, rough=rough)), tuple(axes))(*arguments), (0, 0)
 
 
 # A primitive, because JAX drops a custom_jvp rule inside a linearised loop, and a second derivative would
 # then go through the sweeps.
 _eikonal = Primitive("eikonal")
 _eikonal.multiple_results = True
-_eikonal.def_impl(jax.jit(_solution))
+_eikonal.def_impl(jax.jit(_solution, static_argnames="rough"))
 _eikonal.def_abstract_eval(
-    lambda s, shots, *_: (s.update(shape=s.shape + shots.shape), jax.core.ShapedArray((), jnp.int32))
+    lambda s, shots, *_, rough: (s.update(shape=s.shape + shots.shape), jax.core.ShapedArray((), jnp.int32))
 )
 mlir.register_lowering(_eikonal, mlir.lower_fun(_solution))
 ad.primitive_jvps[_eikonal] = _linearised

@@ -14,7 +14,7 @@ from jgeo.errors import InputError
 from jgeo.mesh import Mesh
 from jgeo.physics.eikonal import Stencil
 
-# Changes of log-velocity from cell to cell that are well below this are not continued to the surface.
+# Changes of log-velocity from cell to cell that are well below this are not continued as a trend.
 _FLAT = 0.01
 
 
@@ -27,17 +27,18 @@ def _local(mesh: Mesh, points: Float[np.ndarray, "n dim"]) -> Float[np.ndarray, 
 
 
 def locate(
-    mesh: Mesh, points: Float[np.ndarray, "n dim"], names: Int[np.ndarray, " n"]
+    mesh: Mesh, points: Float[np.ndarray, "n dim"], names: Int[np.ndarray, " n"], refine: int = 1
 ) -> tuple[Int[np.ndarray, "n dim"], Float[np.ndarray, "n dim"]]:
     """Each point's nearest rock cell, and its place there: 0 to 1 along each axis if it is inside.
 
     Cells make steps of a slope, so a sensor on the true ground may be up to a cell away from the rock.
+    On a refined mesh, that is a cell of the original.
     """
     lines, local = _lines(mesh), _local(mesh, points)
     slack = 1e-6 * min(w.min() for w in mesh.widths)
     low = np.full(mesh.ndim, -slack)
     if mesh.ground is not None:
-        low[0] = -mesh.widths[-1][0]
+        low[0] = -mesh.widths[-1][0] * refine
     outside = ((local < low) | (local > [x[-1] + slack for x in lines])).any(axis=1)
     if outside.any():
         first = outside.argmax()
@@ -60,7 +61,7 @@ def locate(
     places = np.where(np.abs(places - places.round()) < 1e-6, places.round(), places)
     gaps = np.where(air > last[0], np.inf, np.linalg.norm(places - places.clip(0, 1), axis=-1))
     best = gaps.argmin(axis=0), np.arange(len(points))
-    if (aloft := gaps[best] > 1.5).any():
+    if (aloft := gaps[best] > 1.5 * refine).any():
         first = aloft.argmax()
         raise InputError(
             f"station {names[first]} at {points[first].tolist()} is in the air, more than 1.5 cells "
@@ -100,15 +101,19 @@ def make_stencil(
     return Stencil(*jax.device_put((tuple(offsets), tuple(near), tuple(reach))))
 
 
+def common_trend(a: Array, b: Array) -> Array:
+    """What two successive changes of log-velocity share, by van Albada's limiter: nothing at a step."""
+    return a * b * (a + b) / (a * a + b * b + _FLAT**2)
+
+
 def node_slowness(
     mesh: Mesh, velocity: Float[Array, "*shape"], hold_trend: bool = False
 ) -> Float[Array, "*nodes"]:
     """Interpolate log-velocity from the rock cells' centres to the nodes.
 
     The geometric mean on an interface keeps a head wave's delay nearly exact. At the surface the vertical
-    trend is continued, through van Albada's limiter, so that a gradient reaches the ground but a thin layer
-    does not overshoot. `hold_trend` leaves that continuation out of the derivative, where it gives negative
-    terms.
+    trend is continued, so that a gradient reaches the ground but a thin layer does not overshoot.
+    `hold_trend` leaves that continuation out of the derivative, where it gives negative terms.
     """
     log = jnp.log(jnp.where(mesh.active, velocity, 1))
     count, thickness = mesh.shape[0], mesh.widths[-1]
@@ -118,7 +123,7 @@ def node_slowness(
     lid = np.r_[thickness[0], thickness]
     rise = (lid[np.minimum(mesh.air, count - 1)] + thickness[layers[0]]) / 2
     a, b = (top[:-1] - top[1:]) * (rise / spacing).astype(log.dtype)
-    trend = a * b * (a + b) / (a * a + b * b + _FLAT**2)
+    trend = common_trend(a, b)
     ghost = top[0] + (jax.lax.stop_gradient(trend) if hold_trend else trend)
 
     # A layer is added on top, so that every column has a cell above its rock to hold the continued value.

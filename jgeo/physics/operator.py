@@ -3,7 +3,8 @@
 import abc
 
 import equinox as eqx
-from jaxtyping import Array, Float
+import jax
+from jaxtyping import Array, Float, PyTree
 
 from jgeo.mesh import Mesh
 
@@ -41,3 +42,12 @@ class Operator(eqx.Module):
     @abc.abstractmethod
     def __call__(self, model: Float[Array, "*shape"]) -> Float[Array, " n"]:
         """The data that `model` predicts. Air cells are ignored, whatever they hold."""
+
+
+def with_rough_derivatives(tree: PyTree) -> PyTree:
+    """`tree`, with a cheaper derivative, good to about 1e-3, in each operator that has one."""
+
+    def can(node: object) -> bool:
+        return hasattr(node, "with_rough_derivative")
+
+    return jax.tree.map(lambda node: node.with_rough_derivative() if can(node) else node, tree, is_leaf=can)

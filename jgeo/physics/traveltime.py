@@ -14,6 +14,7 @@ from jgeo.physics.eikonal import Stencil, mean_slowness
 from jgeo.physics.eikonal_grid import corners, locate, make_stencil, node_slowness
 from jgeo.physics.operator import Operator
 from jgeo.physics.traveltime_ground import GroundPaths, ground_paths
+from jgeo.physics.traveltime_refine import refined_mesh, refined_velocity
 from jgeo.survey import Picks
 
 # Shots that are swept together: enough to hide the latency of a node's update, few enough to stay in the
@@ -33,10 +34,15 @@ class Traveltime(Operator):
         picks: the geometry; its times are not used. Sensors may lie anywhere in the rock, or on the ground
             where that runs a little above the cells' steps. A pick between coincident positions takes no
             time.
+        refine: solve on cells cut into this many parts along each axis. Gradients continue through a cell
+            and interfaces stay sharp, so the error falls by about this factor.
     """
 
     mesh: Mesh
     positions: Float[Array, "n columns"]
+    _grid: Mesh
+    _refine: int = eqx.field(static=True)
+    _rough: bool
     _stencil: Stencil
     _shots: tuple[Int[Array, "blocks shots corners"], Float[Array, "blocks shots corners"]]
     _heard: Int[Array, " nodes"]
@@ -50,7 +56,7 @@ class Traveltime(Operator):
     linear = False
     decay = 0.0
 
-    def __init__(self, mesh: Mesh, picks: Picks) -> None:
+    def __init__(self, mesh: Mesh, picks: Picks, *, refine: int = 1) -> None:
         if not isinstance(picks, Picks) or not len(picks):
             raise InputError(
                 f"picks is {picks!r}; give a jgeo.Picks with at least one pair of shot and receiver"
@@ -60,38 +66,41 @@ class Traveltime(Operator):
                 f"the stations have {picks.stations.shape[1]} coordinates, but the mesh is {mesh.ndim}D; "
                 f"give rows of {mesh.coordinates}"
             )
+        if not isinstance(refine, int | np.integer) or not 1 <= refine <= 16:
+            raise InputError(f"refine is {refine!r}; give a whole number from 1 to 16")
+        self.mesh, self._refine, self._rough = mesh, int(refine), False
+        self._grid = grid = refined_mesh(mesh, refine)
         pairs = np.stack([picks.shots, picks.receivers])
         used = np.unique(pairs)
         points, first, inverse = np.unique(
             picks.stations[used], axis=0, return_index=True, return_inverse=True
         )
-        cells, places = locate(mesh, points, used[first])
+        cells, places = locate(grid, points, used[first], refine)
         ends = inverse.ravel()[np.searchsorted(used, pairs)]
-        _check_joined(mesh, cells[ends], pairs)
+        _check_joined(grid, cells[ends], pairs)
         # Times are reciprocal, and the cost is one field a source: shoot from the end with fewer positions.
         sources, receivers = sorted(ends, key=lambda end: len(np.unique(end)))
         shots, lane = np.unique(sources, return_inverse=True)
         blocks = math.ceil(len(shots) / _BLOCK)
         lanes = 4 * math.ceil(len(shots) / blocks / 4)  # whole SIMD registers
-        nodes = int(np.prod(np.add(mesh.shape, 1)))
+        nodes = int(np.prod(np.add(grid.shape, 1)))
         require_memory(
             8.0 * nodes * lanes * ((mesh.ndim + 3) * blocks + 12),
             f"tracing {len(shots):,} shots over {nodes:,} nodes",
             "use larger cells or fewer shots",
         )
         shots = np.pad(shots, (0, blocks * lanes - len(shots)), "edge").reshape(blocks, lanes)
-        index, weight = corners(mesh, cells[receivers], places[receivers])
+        index, weight = corners(grid, cells[receivers], places[receivers])
         heard, slot = np.unique(index, return_inverse=True)
         block, lane = np.divmod(lane[:, None], lanes)
         index = (block * len(heard) + slot.reshape(index.shape)) * lanes + lane
         distance = np.linalg.norm(points[sources] - points[receivers], axis=1)
-        self.mesh = mesh
         self.positions = jax.device_put(np.hstack(list(picks.stations[pairs] - mesh.origin)))
-        self._stencil = make_stencil(mesh, cells[shots], places[shots])
-        self._shots = jax.device_put(corners(mesh, cells[shots], places[shots].clip(0, 1)))
+        self._stencil = make_stencil(grid, cells[shots], places[shots])
+        self._shots = jax.device_put(corners(grid, cells[shots], places[shots].clip(0, 1)))
         self._picks = jax.device_put((index, weight * distance[:, None]))
         self._heard = jax.device_put(heard)
-        self._ground = ground_paths(mesh, picks.stations[pairs])
+        self._ground = ground_paths(grid, picks.stations[pairs])
 
     def __call__(self, model: Float[ArrayLike, "*shape"]) -> Float[Array, " n"]:
         """The picks' times. Velocities must be positive in rock; under `jit` any other gives NaN."""
@@ -100,6 +109,9 @@ class Traveltime(Operator):
     def coverage(self, model: Float[ArrayLike, "*shape"]) -> Float[Array, "*shape"]:
         """Metres of ray in each cell, summed over the picks: the derivative of all times by its slowness."""
         return _coverage(self, self._checked(model))
+
+    def with_rough_derivative(self) -> "Traveltime":
+        return eqx.tree_at(lambda operator: operator._rough, self, True)
 
     def _checked(self, model: ArrayLike) -> Array:
         if np.shape(model) != self.mesh.shape:
@@ -138,10 +150,11 @@ def _times(operator: Traveltime, velocity: Array, hold_trend: bool = False) -> A
         return (values.ravel()[table[0]] * table[1].astype(values.dtype)).sum(axis=-1)
 
     offsets, near, reach = jax.tree.map(lambda x: x.astype(velocity.dtype), operator._stencil)
-    slowness = node_slowness(operator.mesh, velocity, hold_trend)
+    fine = refined_velocity(operator.mesh, velocity, operator._refine, hold_trend)
+    slowness = node_slowness(operator._grid, fine, hold_trend)
 
     def block(shots: tuple) -> Array:
-        tau = mean_slowness(Stencil(shots[0], shots[1], reach), slowness, shots[2])
+        tau = mean_slowness(Stencil(shots[0], shots[1], reach), slowness, shots[2], operator._rough)
         return tau.reshape(slowness.size, -1)[operator._heard]
 
     heard = jax.lax.map(block, (offsets, near, interpolate(slowness, operator._shots)))

@@ -3,14 +3,15 @@
 from typing import Any
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar, ScalarLike
 
 from jgeo.objective.differences import Model
 from jgeo.objective.penalty import Quadratic, expand, ratio, total
 from jgeo.objective.problem import Data, Problem
+from jgeo.physics.operator import with_rough_derivatives
 from jgeo.solvers.line_search import backtrack
+from jgeo.solvers.loop import while_at_most
 from jgeo.solvers.precondition import regulariser_inverse
 from jgeo.solvers.regularised import Improvement, Regularised, Search
 from jgeo.solvers.rule import TargetMisfit
@@ -25,11 +26,10 @@ class LevenbergMarquardt(Regularised):
     gently. If the data cannot be fitted, α stops falling once α·penalty is a fifth of the excess in χ². A
     model whose lower bound is positive moves by factors.
 
-    Only `invert` with a quadratic regulariser can be differentiated through this solver.
-
     Args:
         alpha: the regularisation strength, or a rule that chooses it. By default `TargetMisfit()`.
-        tolerance: stop once α has settled and a step lowers the objective by less than this share.
+        tolerance: stop once α has settled and a step lowers the objective by less than this share. From
+            1e-3 up, the steps use a cheaper derivative of traveltimes that is about as accurate.
         iterations, inner: the most steps, and the most CG steps in each.
     """
 
@@ -66,7 +66,8 @@ class LevenbergMarquardt(Regularised):
         self, problem: Problem, state: State, penalty: Quadratic, alpha: Scalar
     ) -> tuple[Model, Scalar, Array]:
         """CG that carries the data residual, so that each derivative is compiled in one place only."""
-        data, inverse = problem.linearise(state.model), regulariser_inverse(problem, penalty)
+        data = (with_rough_derivatives(problem) if self.tolerance >= 1e-3 else problem).linearise(state.model)
+        inverse = regulariser_inverse(problem, penalty)
         damped = 1 + state.memory.extra
 
         def advance(carry: Any) -> Any:
@@ -87,8 +88,8 @@ class LevenbergMarquardt(Regularised):
 
         zeros, zero = jnp.zeros_like(state.model), jnp.zeros_like(state.chi2)
         first = zeros, problem.whiten(state.predicted), penalty.slope, zeros, zero, zeros == 0, alpha, zero
-        x, *_, alpha, _, _, k = jax.lax.while_loop(
-            lambda c: c[-2] & (c[-1] < self.inner), advance, (*first, True, jnp.int32(0))
+        x, *_, alpha, _, _, k = while_at_most(
+            self.inner, lambda c: c[-2], advance, (*first, True, jnp.int32(0))
         )
         return x, alpha, k
 

@@ -99,15 +99,19 @@ def _traced_loop(method: Iterative, task: Any, run: Run, until: Until | None) ->
     return jax.lax.while_loop(unfinished, advance, run)
 
 
+def while_at_most(steps: int, going: Callable[[Any], Any], advance: Callable[[Any], Any], first: Any) -> Any:
+    """A while loop that reverse mode can walk back, holding one state a step."""
+    advance = jax.checkpoint(advance)
+
+    def body(carry: Any, _: None) -> tuple[Any, None]:
+        return jax.lax.cond(going(carry), advance, lambda same: same, carry), None
+
+    return jax.lax.scan(body, first, length=steps)[0]
+
+
 def _checkpointed_loop(method: Iterative, task: Any, run: Run, until: Until | None) -> Run:
-    """The same loop in a form that reverse mode can walk back, holding one state an iteration."""
-
-    advance = jax.checkpoint(lambda r: _advance(method, task, r))
-
-    def body(r: Run, _: None) -> tuple[Run, None]:
-        return jax.lax.cond(_unfinished(method, until, r), advance, lambda same: same, r), None
-
-    return jax.lax.scan(body, run, length=method.iterations if until is None else until.steps)[0]
+    steps = method.iterations if until is None else until.steps
+    return while_at_most(steps, partial(_unfinished, method, until), lambda r: _advance(method, task, r), run)
 
 
 @_traced_loop.def_jvp

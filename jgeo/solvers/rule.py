@@ -14,7 +14,10 @@ from jgeo.solvers.precondition import regulariser_inverse
 
 
 class Rule(eqx.Module):
-    """Chooses α in χ² + α·penalty: once, before the first iteration, and perhaps anew after each."""
+    """Chooses α in χ² + α·penalty: once, before the first iteration, and perhaps anew after each.
+
+    A subclass defines `first`, and `adjust` if α is to move.
+    """
 
     @abc.abstractmethod
     def first(self, problem: Problem) -> Scalar:
