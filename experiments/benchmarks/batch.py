@@ -14,7 +14,7 @@ from jgeo import example
 MEMBERS = 64
 
 
-def compare(vary: str) -> dict[str, Any]:
+def compare(vary: str, positive: bool) -> dict[str, Any]:
     """The members differ in their noise draw, or in their coupling weight. Dense products become matmuls."""
     mesh, stations, truth = example.MESH, example.STATIONS, example.two_blocks()
     operators = {
@@ -23,7 +23,7 @@ def compare(vary: str) -> dict[str, Any]:
             mesh, stations, example.FIELD, unknown="magnetisation", method="dense"
         ),
     }
-    bounds = {"density": (None, None), "magnetisation": (0.0, None)}
+    bounds = {"density": (None, None), "magnetisation": (0.0 if positive else None, None)}
     clean = {name: np.asarray(operator(truth[name])) for name, operator in operators.items()}
     sigma = {name: example.RELATIVE * abs(d) + example.FLOOR * abs(d).max() for name, d in clean.items()}
     random = np.random.default_rng(0)
@@ -42,12 +42,13 @@ def compare(vary: str) -> dict[str, Any]:
     one, batch, members = jax.jit(invert), jax.jit(jax.vmap(invert, (None, None, 0))), np.arange(MEMBERS)
     looped = warm_seconds(lambda: [one(operators, draws, k).block_until_ready() for k in members], 1)
     mapped = warm_seconds(lambda: batch(operators, draws, members).block_until_ready(), 1)
-    return {"members differ in": vary, "loop s": looped, "vmap s": mapped, "times faster": looped / mapped}
+    times = {"loop s": looped, "vmap s": mapped, "times faster": looped / mapped}
+    return {"members differ in": vary, "magnetisation ≥ 0": positive} | times
 
 
 def main() -> None:
     print(f"{MEMBERS} inversions of {example.MESH.size} cells under 2×{len(example.STATIONS)} data, warm")
-    print_table([compare("noise"), compare("weight")])
+    print_table([compare(vary, positive) for vary in ("weight", "noise") for positive in (False, True)])
 
 
 if __name__ == "__main__":

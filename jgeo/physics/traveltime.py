@@ -1,5 +1,6 @@
 """First-arrival times through a velocity model."""
 
+import copy
 import math
 
 import equinox as eqx
@@ -42,7 +43,7 @@ class Traveltime(Operator):
     positions: Float[Array, "n columns"]
     _grid: Mesh
     _refine: int = eqx.field(static=True)
-    _rough: bool
+    _rough: bool = eqx.field(static=True)
     _stencil: Stencil
     _shots: tuple[Int[Array, "blocks shots corners"], Float[Array, "blocks shots corners"]]
     _heard: Int[Array, " nodes"]
@@ -111,7 +112,9 @@ class Traveltime(Operator):
         return _coverage(self, self._checked(model))
 
     def with_rough_derivative(self) -> "Traveltime":
-        return eqx.tree_at(lambda operator: operator._rough, self, True)
+        twin = copy.copy(self)
+        object.__setattr__(twin, "_rough", True)
+        return twin
 
     def _checked(self, model: ArrayLike) -> Array:
         if np.shape(model) != self.mesh.shape:
