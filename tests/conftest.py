@@ -1,13 +1,21 @@
+import importlib
 import os
+import pkgutil
 from pathlib import Path
 
 import matplotlib
 import pytest
 from hypothesis import settings
 
+import jgeo
+
 matplotlib.use("Agg")
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=20, database=None)
 settings.load_profile("quick")
+# Hypothesis also draws on the constants of every loaded module. Load all, so that order plays no part.
+for module in pkgutil.walk_packages(jgeo.__path__, "jgeo."):
+    if module.name != "jgeo.__main__":
+        importlib.import_module(module.name)
 
 
 @pytest.fixture(scope="session")

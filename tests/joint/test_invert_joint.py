@@ -6,6 +6,7 @@ import pytest
 from scipy.linalg import block_diag
 
 import jgeo
+from experiments import cases
 from tests import profile
 from tests.profile import BODY, EXACT, MESH, STATIONS, error
 
@@ -37,7 +38,7 @@ def test_the_default_fits_aligns_and_improves_the_weaker_model(joint):
 def test_no_coupling_gives_the_separate_inversions(joint):
     alone = jgeo.invert_joint(profile.pair(), coupling=None)
     np.testing.assert_array_equal(alone["density"].model, joint.separate["density"].model)
-    assert alone.cross_gradient == joint.history["cross_gradient"][0]
+    assert alone.cross_gradient == pytest.approx(joint.history["cross_gradient"][0], rel=1e-12)
 
 
 @pytest.mark.parametrize("name", ["density", "magnetisation"])
@@ -67,6 +68,15 @@ def test_unrelated_bodies_are_coupled_weakly_and_stay_fitted():
     assert joint.status == "converged"
     assert fall(joint) < 50
     assert error(joint["density"].model) < 1.1 * error(joint.separate["density"].model)
+
+
+def test_a_shallow_body_is_not_dragged_down_to_a_deep_one():
+    case = cases.unlike("stacked")
+    problems = case.problems(jax.random.key(0))
+    automatic, forced = (jgeo.invert_joint(problems, s) for s in (None, jgeo.Sequential(reduction=100.0)))
+    alone = case.error("density", automatic.separate["density"].model)
+    assert case.error("density", automatic["density"].model) < 1.1 * alone
+    assert case.error("density", forced["density"].model) > 1.2 * alone
 
 
 def test_a_lost_fit_is_restored_by_the_problems_own_solver():

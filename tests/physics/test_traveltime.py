@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from experiments.traveltime_accuracy import errors
 from jgeo import InputError, Mesh, Picks
+from jgeo.physics.operator import with_rough_derivatives
 from jgeo.physics.traveltime import Traveltime
 from jgeo.physics.traveltime_start import starting_velocity
 
@@ -52,6 +53,7 @@ def hills():
 def test_closed_forms_are_approached_as_the_cells_shrink(case):
     coarse, fine = (np.abs(errors(case, cell)[1]).max() for cell in (50.0, 12.5))
     assert fine < min(0.005, coarse / 2)
+    assert np.abs(errors(case, 50.0, refine=3)[1]).max() < 0.005
 
 
 @given(
@@ -118,6 +120,37 @@ def test_dot_product_and_scaling(hills):
     assert linear(u) @ w == pytest.approx(np.vdot(u, back), rel=1e-11)
     np.testing.assert_allclose(linear(model), -operator(model), rtol=1e-4)
     assert not back[~operator.mesh.active].any()
+
+
+def test_the_rough_derivative_is_close_and_has_an_exact_transpose(hills):
+    operator, picks, model, linear = hills
+    rough = jax.linearize(with_rough_derivatives({"inside": operator})["inside"], model)[1]
+    rng = np.random.default_rng(2)
+    u, w = rng.normal(size=model.shape), rng.normal(size=len(picks))
+    assert 0 < np.linalg.norm(rough(u) - linear(u)) < 3e-3 * np.linalg.norm(linear(u))
+    assert rough(u) @ w == pytest.approx(np.vdot(u, jax.linear_transpose(rough, model)(w)[0]), rel=1e-4)
+
+
+def test_a_refined_grid_keeps_the_ground_and_the_derivative(hills):
+    operator, picks, model, _ = hills
+    fine = Traveltime(operator.mesh, picks, refine=3)
+    times = fine(np.where(operator.mesh.active, model, np.nan))
+    one_way = [np.abs(t - t.T).max() for t in (np.reshape(x, (34, 34)) for x in (operator(model), times))]
+    assert one_way[1] < 0.6 * one_way[0]  # true times are reciprocal
+    direction = model * np.cos(np.indices(model.shape).sum(axis=0) / 3)
+    difference = (fine(model + 1e-4 * direction) - fine(model - 1e-4 * direction)) / 2e-4
+    slope = jax.jvp(fine, (model,), (direction,))[1]
+    assert np.linalg.norm(slope - difference) < 0.01 * np.linalg.norm(difference)
+    with pytest.raises(InputError, match=r"refine is 1\.5"):
+        Traveltime(operator.mesh, picks, refine=1.5)
+
+
+def test_refining_a_3d_gradient_lowers_its_error():
+    mesh = Mesh([np.full(10, 30.0), np.full(8, 35.0), np.geomspace(20, 30, 7)])
+    picks = all_pairs(np.array([[5, 7, 0], [290, 260, -3], [40, 250, -120], [270, 20, -60]]))
+    model, exact = gradient_model(mesh, 800, 6), gradient_times(picks, 800, 6)
+    coarse, fine = (np.abs(Traveltime(mesh, picks, refine=k)(model) - exact).max() for k in (1, 3))
+    assert fine < 0.6 * coarse
 
 
 def test_coincident_positions_take_no_time_and_shift_nothing(hills):

@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import least_squares
 
 import jgeo
+from jgeo.joint.tied import stage
 
 MESH = jgeo.Mesh.regular((6, 4), 1.0)
 MATRIX = np.random.default_rng(0).uniform(size=(60, 24)) ** 4
@@ -37,6 +38,15 @@ def test_the_model_is_differentiable_by_sigma():
 
     expected = (mean(0.051) - mean(0.049)) / 0.002
     np.testing.assert_allclose(jax.jit(jax.grad(mean))(0.05), expected, rtol=0.01)
+
+
+def test_reverse_mode_walks_back_through_a_joint_schemes_few_steps():
+    def mean(sigma):
+        return stage(problem(sigma), jgeo.LevenbergMarquardt(alpha=50.0, inner=4), None, 3).state.model.mean()
+
+    both = jax.jit(jax.value_and_grad(mean))
+    expected = (both(0.05 + 1e-7)[0] - both(0.05 - 1e-7)[0]) / 2e-7
+    np.testing.assert_allclose(both(0.05)[1], expected, rtol=1e-4)
 
 
 def test_it_meets_a_fair_target_and_gives_up_on_an_impossible_one():
