@@ -50,14 +50,14 @@ def matrix(function, shape=MESH.shape):
 
 def least_squares(p, alpha):
     """(A, b) such that ‖Am − b‖² is χ² + α·penalty for the default regulariser, built without jgeo's."""
-    nz, nx = MESH.shape
+    nz, nx = p.shape
     steps = [
         np.kron(np.eye(nz), np.diff(np.eye(nx), axis=0)),
         np.kron(np.diff(np.eye(nz), axis=0), np.eye(nx)),
     ]
-    rough = np.vstack([np.eye(MESH.size), *steps]) * np.broadcast_to(p.weights, MESH.shape).ravel()
+    rough = np.vstack([np.eye(nz * nx), *steps]) * np.broadcast_to(p.weights, p.shape).ravel()
     sigma = np.asarray(p.sigma)
-    rows = np.vstack([matrix(p.forward) / sigma[:, None], np.sqrt(alpha) * rough])
+    rows = np.vstack([matrix(p.forward, p.shape) / sigma[:, None], np.sqrt(alpha) * rough])
     return rows, np.r_[p.data / sigma, np.zeros(len(rough))]
 
 

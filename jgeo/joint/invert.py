@@ -95,7 +95,7 @@ def invert_joint(
 
 def _default_scheme(problem: Problem) -> Scheme:
     """Loose solves amplify rounding to a few per cent of a model. On a tiny mesh, tight ones are cheap."""
-    return Sequential(tolerance=3e-4, inner=1000) if problem.mesh.size <= 1000 else Sequential()
+    return Sequential(tolerance=3e-5, inner=1000) if problem.mesh.size <= 1000 else Sequential()
 
 
 def _check_coupled(system: System, result: JointResult) -> None:
@@ -106,7 +106,7 @@ def _check_coupled(system: System, result: JointResult) -> None:
     reached = float(result.weight)
     short = reached == 0 if system.weight is None else reached < float(system.weight)
     if short and float(system.unit) > 0:
-        cause = "a higher one lost the fit, or did not lower the coupling"
+        cause = "a higher one lost the fit, swelled the models, or did not lower the coupling"
         warnings.warn(f"the coupling weight stopped at {reached:g}: {cause}", stacklevel=3)
 
 

@@ -119,11 +119,12 @@ class Scheme(Iterative):
 
         Going back is a setback, and so is an automatic weight that has stopped paying. Such a weight may
         move anomalies, but not add to them: the data fix a body's net strength, so models that swell have
-        grown parts that cancel, as a shallow body does when it is forced on a deep one.
+        grown parts that cancel, as a shallow body does when it is forced on a deep one. Compact models are
+        exempt, since any move swells them.
         """
         keep = jnp.all(trial.chi2 <= system.ceilings) & (trial.coupling < state.coupling)
         automatic = system.weight is None
-        if automatic and self.reduction is None and not system.guides:
+        if automatic and self.reduction is None and system.smooth and not system.guides:
             keep &= system.growth(trial.models) <= MOST_GROWTH
         slow = automatic & (trial.coupling > 0.7 * state.coupling) & (state.coupling < 0.25)
         setbacks = state.setbacks + (~keep | slow)

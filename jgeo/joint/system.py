@@ -129,6 +129,12 @@ class System(eqx.Module):
         """The factor on each χ² + α·penalty that makes the separate model's penalty about equal its trust."""
         return self.trust / self.freedom
 
+    @property
+    def smooth(self) -> bool:
+        """Whether every separate model minimises a quadratic penalty."""
+        pairs = zip(self.problems, self.solvers, strict=True)
+        return all(p.regulariser.quadratic and isinstance(s, Regularised) for p, s in pairs)
+
     def objective(self, models: Models, at: Models, alphas: Each, weight: Scalar) -> Scalar:
         """Σ emphasis·(χ² + α·penalty) + weight·coupling, with any reweighting fixed by the models `at`."""
         each = zip(self.problems, models, at, alphas, strict=True)

@@ -67,7 +67,9 @@ def newton_step(
     """Lower 2 slope·x + x·curvature(x) over the `free` cells, with x inside `room` = (least, most).
 
     Clipping a Newton step spoils the fit of the data, and shortening it stalls. So cells that cross a bound
-    are fixed there and the others solved again, until the clipping costs little. Returns x and the CG steps.
+    are fixed there and the others solved again, until the clipping costs little. If the wrong cells were
+    fixed, so that the best x among the rest is uphill, those that pull inwards are let go again.
+    Returns x and the CG steps.
     """
     curvature, precondition = jax.jit(curvature), jax.jit(precondition)  # trace each once
 
@@ -82,7 +84,7 @@ def newton_step(
     def solve(_: Any, start: Array) -> tuple[Array, Scalar]:
         def unfinished(carry: Any) -> Array:
             *_, spent, rounds, good = carry
-            return ~good & (rounds < 8) & (spent < 2 * steps)
+            return ~good & (rounds < 16) & (spent < 2 * steps)
 
         def again(carry: Any) -> Any:
             x, pull, value, cells, spent, rounds, _ = carry
@@ -93,13 +95,12 @@ def newton_step(
             x, inside = jnp.clip(wanted, least, most), (least <= wanted) & (wanted <= most)
             pull = slope + curvature(x)
             reached = jnp.sum(x * (slope + pull))
-            good = inside.all() | (reached <= (1 - 2 * forcing) * (value - gain))
-            return x, pull, reached, cells & inside, spent + k + 1, rounds + 1, good
+            good = (inside.all() | (reached <= (1 - 2 * forcing) * (value - gain))) & (reached <= 0)
+            let_go = free & (value > gain) & (((x <= least) & (pull < 0)) | ((x >= most) & (pull > 0)))
+            return x, pull, reached, (cells & inside) | let_go, spent + k + 1, rounds + 1, good
 
         first = (start, slope, jnp.zeros((), slope.dtype), free, 0, 0, jnp.asarray(False))
-        x, *_, spent, _, _ = jax.lax.while_loop(
-            lambda c: ~c[-1] & (c[-2] < 8) & (c[-3] < 2 * steps), again, first
-        )
+        x, *_, spent, _, _ = jax.lax.while_loop(unfinished, again, first)
         return x, jnp.asarray(spent, x.dtype)
 
     def optimality(x: Array) -> Array:

@@ -39,8 +39,8 @@ def default_solver(problem: Problem) -> Solver:
     require_problem(problem)
     if not getattr(problem.forward, "linear", True):
         return LevenbergMarquardt()
-    # Bounds let go of cells a few at a time, so a loose solve can stop 10% short, at a place that rounding
-    # decides. On a small mesh, going on costs a fraction of a second.
+    # Bounds let go of cells a few at a time, so a loose solve can stop several per cent short, at a place
+    # that rounding decides. On a small mesh, going on costs a fraction of a second.
     if problem.bounded and problem.mesh.size <= SMALL_MESH:
         return GaussNewton(tolerance=1e-3, iterations=80)
     return GaussNewton()

@@ -11,9 +11,9 @@ from jgeo.objective.penalty import Quadratic, expand, ratio, total
 from jgeo.objective.problem import Data, Problem
 from jgeo.physics.operator import with_rough_derivatives
 from jgeo.solvers.line_search import backtrack
-from jgeo.solvers.loop import while_at_most
 from jgeo.solvers.precondition import regulariser_inverse
 from jgeo.solvers.regularised import Improvement, Regularised, Search
+from jgeo.solvers.repeat import repeat
 from jgeo.solvers.rule import TargetMisfit
 from jgeo.solvers.solver import State
 
@@ -88,8 +88,8 @@ class LevenbergMarquardt(Regularised):
 
         zeros, zero = jnp.zeros_like(state.model), jnp.zeros_like(state.chi2)
         first = zeros, problem.whiten(state.predicted), penalty.slope, zeros, zero, zeros == 0, alpha, zero
-        x, *_, alpha, _, _, k = while_at_most(
-            self.inner, lambda c: c[-2], advance, (*first, True, jnp.int32(0))
+        x, *_, alpha, _, _, k = repeat(
+            lambda c: c[-2], advance, (*first, jnp.bool(True), jnp.int32(0)), self.inner
         )
         return x, alpha, k
 

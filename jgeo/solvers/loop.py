@@ -14,6 +14,7 @@ from jaxtyping import Array, Scalar
 
 from jgeo.errors import InputError
 from jgeo.objective.checks import require, traced
+from jgeo.solvers.repeat import repeat
 
 
 class Iterative(eqx.Module):
@@ -99,19 +100,10 @@ def _traced_loop(method: Iterative, task: Any, run: Run, until: Until | None) ->
     return jax.lax.while_loop(unfinished, advance, run)
 
 
-def while_at_most(steps: int, going: Callable[[Any], Any], advance: Callable[[Any], Any], first: Any) -> Any:
-    """A while loop that reverse mode can walk back, holding one state a step."""
-    advance = jax.checkpoint(advance)
-
-    def body(carry: Any, _: None) -> tuple[Any, None]:
-        return jax.lax.cond(going(carry), advance, lambda same: same, carry), None
-
-    return jax.lax.scan(body, first, length=steps)[0]
-
-
 def _checkpointed_loop(method: Iterative, task: Any, run: Run, until: Until | None) -> Run:
+    """The same loop in a form that reverse mode can walk back, holding one state an iteration."""
     steps = method.iterations if until is None else until.steps
-    return while_at_most(steps, partial(_unfinished, method, until), lambda r: _advance(method, task, r), run)
+    return repeat(partial(_unfinished, method, until), lambda r: _advance(method, task, r), run, steps)
 
 
 @_traced_loop.def_jvp

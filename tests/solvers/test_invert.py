@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.optimize import lsq_linear
+from scipy.optimize import lsq_linear, nnls
 
 import jgeo
+from experiments import cases
 from tests import profile
 from tests.profile import BODY, EXACT, MESH, STATIONS
 
@@ -38,6 +39,15 @@ def test_any_draw_in_any_unit_is_fitted_without_fitting_its_noise(seed, power):
 def test_the_default_reaches_the_bounded_minimum_on_a_small_mesh():
     p = profile.problem("magnetic", bounds=(0, None))
     assert profile.error(jgeo.invert(p).model, jgeo.invert(p, EXACT).model) < 0.005
+
+
+def test_a_bounded_step_that_fixed_the_wrong_cells_is_not_taken_for_convergence():
+    case = cases.two_blocks()  # noise near the target drives α low, where that happens
+    for draw in (1, 114):
+        problem = case.problems(jax.random.key(draw))["magnetisation"]
+        result = jgeo.invert(problem)
+        rows, data = profile.least_squares(problem, result.alpha)
+        assert profile.error(result.model, nnls(rows, data)[0].reshape(problem.shape)) < 0.01
 
 
 def test_tight_bounds_end_off_target_with_the_best_model():
