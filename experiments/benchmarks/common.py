@@ -48,3 +48,8 @@ def cold_process(module: str, *arguments: object) -> dict[str, Any]:
     """The JSON object on a `watched` module's last line, with its `seconds` and `GB`."""
     lines, usage = watched(module, *arguments)
     return json.loads(lines[-1]) | usage
+
+
+def median_run(runs: list[dict[str, Any]]) -> dict[str, Any]:
+    """Of an odd number of processes, the one of median length. A short one is easily disturbed."""
+    return sorted(runs, key=lambda run: run["seconds"])[len(runs) // 2]

@@ -2,6 +2,7 @@
 
 jgeo runs with its defaults, imports and compilation included. SimPEG runs once for each of several weights,
 with its own stopping rule (both misfits within 10% of N and the model still) and at most 10 iterations.
+jgeo runs before each of those, and its median counts.
 """
 
 import contextlib
@@ -14,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from experiments.benchmarks.common import cold_process
+from experiments.benchmarks.common import cold_process, median_run
 
 MODULE = "experiments.benchmarks.joint"
 NAMES = ("density", "susceptibility")
@@ -141,9 +142,12 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "case.npz"
         save_case(path, 50, 20)
-        rows: list[dict[str, Any]] = [{"run": "jgeo"} | cold_process(MODULE, path)]
+        ours, rows = [], []
         for weight in WEIGHTS:
+            ours.append(cold_process(MODULE, path))
             rows += two_rows(f"SimPEG, weight {weight:g}", cold_process(MODULE, path, weight))
+    print("jgeo's runs, s:", *(f"{run['seconds']:.1f}" for run in ours))
+    rows = [{"run": "jgeo"} | median_run(ours), *rows]
     print_table([row | {"times jgeo's": row["seconds"] / rows[0]["seconds"]} for row in rows])
 
 

@@ -5,7 +5,7 @@ import sys
 import tempfile
 import warnings
 
-from experiments.benchmarks.common import cold_process
+from experiments.benchmarks.common import cold_process, median_run
 
 SIGMAS = {"field_example_02": 1e-3, "schilthorn": 3e-4}  # seconds
 FINE_CELLS = {"field_example_02": 15.0, "schilthorn": 5.0}  # m², the largest in pyGIMLi's finer mesh
@@ -61,16 +61,19 @@ def main() -> None:
             "pyGIMLi, fine mesh": _run("pygimli", *line, fine),
         }
         best = min(peer["rms"] for peer in peers.values())
+        runs = peers | {"jgeo": median_run([_run("jgeo", *line, best, "") for _ in range(3)])}
         with tempfile.TemporaryDirectory() as cache:
-            runs = peers | {who: _run("jgeo", *line, best, cache) for who in ("jgeo", "jgeo, warm cache")}
+            runs["jgeo, warm cache"] = median_run([_run("jgeo", *line, best, cache) for _ in range(4)][1:])
         for who, run in runs.items():
             fit = {"RMS, ms": 1e3 * run["rms"], "m/s": f"{run['slowest']:.0f}-{run['fastest']:.0f}"}
             ratios = {f"× {key.split()[1]}": peer["seconds"] / run["seconds"] for key, peer in peers.items()}
             rows.append(
                 {"line": name, "by": who} | fit | {"seconds": run["seconds"]} | ratios | {"GB": run["GB"]}
             )
-    print("jgeo aims at pyGIMLi's better RMS, with the same σ. Its first run compiles everything,")
-    print("and its second reads that code from disk. × is the speed-up over each of pyGIMLi's meshes.")
+    print("jgeo aims at pyGIMLi's better RMS, with the same σ. It compiles everything, or with a warm cache")
+    print(
+        "reads that code from disk; each is a median of 3. × is the speed-up over each of pyGIMLi's meshes."
+    )
     print_table(rows)
 
 

@@ -14,6 +14,7 @@ from jgeo.joint.proposal import restarted
 from jgeo.joint.result import JointResult, describe_members
 from jgeo.joint.scheme import JointState, Scheme
 from jgeo.joint.sequential import Sequential
+from jgeo.joint.stand_ins import stand_ins
 from jgeo.joint.system import System
 from jgeo.objective.checks import cast, require, traced
 from jgeo.objective.couplings import Coupling, cross_gradient
@@ -75,17 +76,17 @@ def invert_joint(
         weight = cast(weight, dtype)
         require("weight", weight, lambda w: np.isfinite(w) & (w >= 0), "give 0 or more, or None")
 
-    separate = tuple(
-        solve(p, s, n if progress else None) for n, p, s in zip(names, tasks, methods, strict=True)
-    )
+    plain = stand_ins(tasks, methods)
+    each = zip(names, tasks, methods, plain, strict=True)
+    separate = tuple(solve(p, s, n if progress else None, stand_in) for n, p, s, stand_in in each)
     tie = coupling or cross_gradient
-    system, state = _start(scheme, tasks, methods, separate, tuple(fixed.values()), tie, weight, amounts)
+    system, state = _start(scheme, plain, methods, separate, tuple(fixed.values()), tie, weight, amounts)
     if coupling is None:
         run = begin(scheme, state.replace(done=np.True_))
     else:
         run = iterate(scheme, system, state, "joint" if progress else None)
     words = type(scheme).__name__, getattr(coupling, "__name__", "custom") if coupling else "none"
-    result = _finish(system, run, separate, fixed, names, *words)
+    result = _finish(tasks, system, run, separate, fixed, names, *words)
     if coupling is not None and not traced(result):
         _check_coupled(system, result)
     for name in result:
@@ -156,6 +157,7 @@ def _start(scheme: Scheme, *ingredients: Any) -> tuple[System, JointState]:
 
 @eqx.filter_jit
 def _finish(
+    problems: tuple[Problem, ...],
     system: System,
     run: Run,
     separate: tuple[Result, ...],
@@ -167,7 +169,7 @@ def _finish(
     state = run.state
     results = separate
     if coupling != "none":
-        results = describe_members(system.problems, [alone.labels.solver for alone in separate], run)
+        results = describe_members(problems, [alone.labels.solver for alone in separate], run)
     return JointResult(
         code=jnp.where(
             jnp.isfinite(system.unit), jnp.stack([r.code for r in results]).max(), STATUSES.index("invalid")

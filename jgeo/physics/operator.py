@@ -1,12 +1,16 @@
 """What a built-in forward operator tells the rest of jgeo about itself."""
 
 import abc
+import copy
+from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
 from jaxtyping import Array, Float, PyTree
 
 from jgeo.mesh import Mesh
+
+Module = TypeVar("Module", bound=eqx.Module)
 
 
 class Operator(eqx.Module):
@@ -42,6 +46,14 @@ class Operator(eqx.Module):
     @abc.abstractmethod
     def __call__(self, model: Float[Array, "*shape"]) -> Float[Array, " n"]:
         """The data that `model` predicts. Air cells are ignored, whatever they hold."""
+
+
+def altered(module: Module, **fields: Any) -> Module:
+    """A copy with other values in these fields. Unlike `eqx.tree_at`, it reaches static ones."""
+    twin = copy.copy(module)
+    for name, value in fields.items():
+        object.__setattr__(twin, name, value)
+    return twin
 
 
 def with_rough_derivatives(tree: PyTree) -> PyTree:

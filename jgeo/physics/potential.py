@@ -1,5 +1,6 @@
 """Gravity and magnetic forward operators."""
 
+import dataclasses
 import functools
 from collections.abc import Sequence
 from typing import Any
@@ -65,6 +66,14 @@ class PotentialField(Operator):
                 f"weights has shape {np.shape(weights)}; give one a station: {len(self.positions)}"
             )
         return _sensitivity(self, weights)
+
+    def unlabelled(self) -> "PotentialField":
+        """The same product, with nothing to tell gravity from magnetics."""
+        fields: dict[str, Any] = {
+            field.name: getattr(self, field.name) for field in dataclasses.fields(PotentialField)
+        }
+        fields.update(kind="", data_unit="", model_unit="", decay=0.0)
+        return PotentialField(**fields)
 
     def __repr__(self) -> str:
         count = self.positions.shape[-2]

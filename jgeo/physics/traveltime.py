@@ -1,6 +1,5 @@
 """First-arrival times through a velocity model."""
 
-import copy
 import math
 
 import equinox as eqx
@@ -13,7 +12,7 @@ from jgeo.errors import InputError, require_memory
 from jgeo.mesh import Mesh
 from jgeo.physics.eikonal import Stencil, mean_slowness
 from jgeo.physics.eikonal_grid import corners, locate, make_stencil, node_slowness
-from jgeo.physics.operator import Operator
+from jgeo.physics.operator import Operator, altered
 from jgeo.physics.traveltime_ground import GroundPaths, ground_paths
 from jgeo.physics.traveltime_refine import refined_mesh, refined_velocity
 from jgeo.survey import Picks
@@ -112,9 +111,7 @@ class Traveltime(Operator):
         return _coverage(self, self._checked(model))
 
     def with_rough_derivative(self) -> "Traveltime":
-        twin = copy.copy(self)
-        object.__setattr__(twin, "_rough", True)
-        return twin
+        return altered(self, _rough=True)
 
     def _checked(self, model: ArrayLike) -> Array:
         if np.shape(model) != self.mesh.shape:

@@ -51,12 +51,15 @@ def require_problem(problem: Problem) -> None:
         raise InputError(f"the problem is a {type(problem).__name__}; give a jgeo.Problem")
 
 
-def solve(problem: Problem, solver: Solver, progress: str | None = None) -> Result:
-    """`invert` without the warning."""
+def solve(
+    problem: Problem, solver: Solver, progress: str | None = None, stand_in: Problem | None = None
+) -> Result:
+    """`invert` without the warning. The iterations see the `stand_in`, an equivalent problem, if given."""
     require_problem(problem)
     if not isinstance(solver, Solver):
         raise InputError(f"the solver is {solver!r}; give an instance, such as jgeo.GaussNewton()")
-    return finish(problem, solver, iterate(solver, problem, start(problem, solver), progress))
+    task = problem if stand_in is None else stand_in
+    return finish(problem, solver, iterate(solver, task, start(task, solver), progress))
 
 
 def warn_off_target(result: Result, name: str) -> None:

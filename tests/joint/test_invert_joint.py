@@ -7,6 +7,7 @@ from scipy.linalg import block_diag
 
 import jgeo
 from experiments import cases
+from jgeo.joint.stand_ins import stand_ins
 from tests import profile
 from tests.profile import BODY, EXACT, MESH, STATIONS, error
 
@@ -39,6 +40,18 @@ def test_no_coupling_gives_the_separate_inversions(joint):
     alone = jgeo.invert_joint(profile.pair(), coupling=None)
     np.testing.assert_array_equal(alone["density"].model, joint.separate["density"].model)
     assert alone.cross_gradient == pytest.approx(joint.history["cross_gradient"][0], rel=1e-12)
+
+
+def test_problems_that_share_a_program_keep_their_own_bounds_labels_and_models():
+    problems, solver = profile.pair(), jgeo.GaussNewton(tolerance=1e-6)
+    a, b = stand_ins(tuple(problems.values()), (solver, solver))
+    assert jax.tree.structure(a) == jax.tree.structure(b)
+    joint = jgeo.invert_joint(problems, solvers=solver)
+    assert joint.trust[0] == 1 and joint["density"].model.min() < 0 == joint["magnetisation"].model.min()
+    for name, problem in problems.items():
+        alone = jgeo.invert(problem, solver)
+        assert joint[name].labels == joint.separate[name].labels == alone.labels
+        assert error(joint.separate[name].model, alone.model) < 1e-5
 
 
 @pytest.mark.parametrize("name", ["density", "magnetisation"])
