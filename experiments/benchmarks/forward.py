@@ -110,9 +110,9 @@ def against_simpeg(kind: str) -> dict[str, Any]:
     start = time.perf_counter()
     operator = operator_for(kind, mesh, stations)
     setup = time.perf_counter() - start
-    forward, backward = product_seconds(operator, model, 51)
+    forward, backward = product_seconds(operator, model, 601)  # for as long as the peer is timed
     single, _ = product_seconds(
-        operator_for(kind, mesh, stations, dtype="float32"), model.astype("float32"), 51
+        operator_for(kind, mesh, stations, dtype="float32"), model.astype("float32"), 601
     )
 
     _ = simpeg_simulation(kind, mesh, stations[:2]).G  # Numba compiles
