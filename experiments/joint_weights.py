@@ -33,7 +33,7 @@ def errors(case: cases.Case, solvers: dict[str, jgeo.Solver] | None, draw: int) 
 
 
 def main() -> None:
-    warnings.simplefilter("ignore", jgeo.OffTargetWarning)  # the search may use any member, fitted or not
+    warnings.simplefilter("ignore")  # the search may use any member, fitted or not
     studies = {
         "two blocks": (cases.two_blocks(), two_blocks.SOLVERS),
         "dome": (cases.dome(), dome.SOLVERS),

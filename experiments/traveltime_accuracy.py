@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import matplotlib.style
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -43,11 +44,12 @@ def errors(case: str, cell: float, refine: int = 1) -> tuple[np.ndarray, np.ndar
 
 
 def main() -> None:
+    matplotlib.style.use("tableau-colorblind10")
     figure = Figure(figsize=(11, 6), layout="constrained")
     rows = []
     for case, axes in zip(CASES, figure.subplots(2, 3, sharex=True).flat, strict=True):
         row: dict[str, object] = {"largest error, %": case}
-        for cell, refine in ((50.0, 1), (25.0, 1), (12.5, 1), (50.0, 3), (50.0, 4)):
+        for cell, refine in ((50.0, 1), (25.0, 1), (12.5, 1), (50.0, 3)):
             distance, error = errors(case, cell, refine)
             label = f"{cell:g} m cells" + (f", refine={refine}" if refine > 1 else "")
             row[label] = round(100 * np.abs(error).max(), 3)

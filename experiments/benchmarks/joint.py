@@ -2,7 +2,7 @@
 
 jgeo runs with its defaults, imports and compilation included. SimPEG runs once for each of several weights,
 with its own stopping rule (both misfits within 10% of N and the model still) and at most 10 iterations.
-jgeo runs before each of those, and its median counts.
+jgeo runs three times before each of those, and its median counts.
 """
 
 import contextlib
@@ -144,7 +144,7 @@ def main() -> None:
         save_case(path, 50, 20)
         ours, rows = [], []
         for weight in WEIGHTS:
-            ours.append(cold_process(MODULE, path))
+            ours += [cold_process(MODULE, path) for _ in range(3)]
             rows += two_rows(f"SimPEG, weight {weight:g}", cold_process(MODULE, path, weight))
     print("jgeo's runs, s:", *(f"{run['seconds']:.1f}" for run in ours))
     rows = [{"run": "jgeo"} | median_run(ours), *rows]
