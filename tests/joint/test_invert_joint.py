@@ -39,7 +39,7 @@ def test_the_default_fits_aligns_and_improves_the_weaker_model(joint):
 def test_no_coupling_gives_the_separate_inversions(joint):
     alone = jgeo.invert_joint(profile.pair(), coupling=None)
     np.testing.assert_array_equal(alone["density"].model, joint.separate["density"].model)
-    assert alone.cross_gradient == pytest.approx(joint.history["cross_gradient"][0], rel=1e-12)
+    assert alone.cross_gradient == joint.history["cross_gradient"][0]
 
 
 def test_problems_that_share_a_program_keep_their_own_bounds_labels_and_models():

@@ -128,7 +128,7 @@ def test_transpose_sensitivity_air_and_vector_unknown(method):
     predicted = operator(np.where(mesh.active, model, np.nan))
     assert_close(predicted, dense(model), 1e-10 if exact else 1e-3)
     (back,) = jax.linear_transpose(operator, model)(data)
-    assert np.vdot(back, model) == pytest.approx(np.vdot(data, predicted), rel=1e-11)
+    assert np.vdot(back, model) == pytest.approx(np.vdot(data, predicted), rel=1e-12)
     assert not np.any(np.where(mesh.active, 0, back))
     matrix = np.asarray(jax.jit(jax.jacrev(dense))(model)).reshape(len(data), -1)
     expected = np.linalg.norm(data[:, None] * matrix, axis=0)

@@ -83,7 +83,7 @@ def test_transpose_is_exact_with_tables_in_float32(monkeypatch):
     rng = np.random.default_rng(0)
     model, data = rng.normal(size=mesh.shape), rng.normal(size=len(stations))
     (back,) = jax.linear_transpose(operator, model)(data)
-    assert np.vdot(back, model) == pytest.approx(np.vdot(data, operator(model)), rel=1e-11)
+    assert np.vdot(back, model) == pytest.approx(np.vdot(data, operator(model)), rel=1e-12)
 
 
 def test_choice_follows_cost_and_memory(monkeypatch):
