@@ -112,11 +112,13 @@ def _ground_points(
         return grid_points(topography)
     picks = [s for s in surveys if isinstance(s, Picks)]
     points = [p for s in picks for p in (s.stations, s.topography) if p is not None]
-    if not points:
-        return None
-    known = np.concatenate(points)
-    known = known[np.argsort(-known[:, -1], kind="stable")]  # in a well, the highest sensor marks the ground
-    return known[np.unique(known[:, :-1], axis=0, return_index=True)[1]]
+    return highest(np.concatenate(points)) if points else None
+
+
+def highest(points: Points) -> Points:
+    """Of points above one another, the highest: in a well, that sensor marks the ground."""
+    points = points[np.argsort(-points[:, -1], kind="stable")]
+    return points[np.unique(points[:, :-1], axis=0, return_index=True)[1]]
 
 
 def grid_points(topography: ArrayLike) -> ArrayLike:

@@ -12,6 +12,7 @@ from jgeo.joint.newton import blockwise, coupled_step, regularised_shares
 from jgeo.joint.scheme import HEATING, JointState, Scheme
 from jgeo.joint.system import Each, Models, System
 from jgeo.objective.penalty import root
+from jgeo.solvers.cg import forcing_for
 from jgeo.solvers.implicit import Conditions, response
 from jgeo.solvers.line_search import backtrack
 from jgeo.solvers.regularised import Regularised
@@ -93,7 +94,7 @@ class Penalised(Scheme):
         self, system: System, models: Models, alphas: Each, weight: Scalar
     ) -> tuple[Models, Scalar, Any]:
         shares = regularised_shares(system, models, alphas)
-        forcing = min(0.1, 3 * self.tolerance)
+        forcing = forcing_for(self.tolerance)
         step, gain, inner = coupled_step(system, models, shares, weight, forcing=forcing, steps=self.inner)
 
         def trial(length: Scalar) -> tuple[Scalar, Models]:

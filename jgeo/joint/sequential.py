@@ -12,6 +12,7 @@ from jgeo.joint.scheme import JointState, Scheme
 from jgeo.joint.system import System
 from jgeo.objective.penalty import expand, ratio
 from jgeo.objective.regularisers import Smallness, Smoothness
+from jgeo.solvers.cg import forcing_for
 from jgeo.solvers.precondition import smoother
 
 # How far a model has moved is measured without depth weights, which would let it escape downwards, and
@@ -53,7 +54,7 @@ class Sequential(Scheme):
         shares = [_cost_of_moving(system, state, index) for index in range(len(state.models))]
         arguments = system, state.models, shares, state.next_weight
         step, _, inner = coupled_step(
-            *arguments, forcing=min(0.1, 3 * self.tolerance), steps=self.inner, idle=state.done
+            *arguments, forcing=forcing_for(self.tolerance), steps=self.inner, idle=state.done
         )
         models = system.moved(state.models, step_length(*arguments, step) * step)
         goals = system.ceilings - (system.ceilings - system.misfits) / 5

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -42,3 +43,8 @@ def shaped(name: str, value: Any, shape: tuple[int, ...], dtype: Any) -> Any:
     ):
         raise InputError(f"{name} has shape {array.shape}; give one number, or an array of shape {shape}")
     return array
+
+
+def held_constant(tree: Any) -> Any:
+    """`tree` with no derivative through its arrays. Its other leaves stay as they are."""
+    return jax.tree.map(lambda x: jax.lax.stop_gradient(x) if eqx.is_array(x) else x, tree)

@@ -74,3 +74,8 @@ def stencil_diagonal(curvature: Callable[[Array], Array], like: Array, ndim: int
         return jnp.where(colour == c, curvature(jnp.asarray(colour == c, like.dtype)), diagonal)
 
     return jnp.abs(jax.lax.fori_loop(0, ndim + 1, probe, jnp.zeros_like(like)))
+
+
+def made_positive(diagonal: Array) -> Array:
+    """A diagonal to divide by: its zeros take its largest value, or 1 if it has no other."""
+    return jnp.where(diagonal > 0, diagonal, diagonal.max() + (diagonal.max() == 0))

@@ -7,6 +7,7 @@ from jaxtyping import ArrayLike
 
 from jgeo.errors import InputError
 from jgeo.mesh import Mesh
+from jgeo.meshing import highest
 from jgeo.objective.checks import require, shaped, traced
 from jgeo.objective.problem import Problem
 from jgeo.objective.regularisers import Smallness, Smoothness
@@ -84,9 +85,7 @@ def tomography_mesh(picks: Picks, cell: float | None = None, depth: float | None
         sample = points[:: len(points) // 300 + 1]
         spacing = np.median(np.partition(np.linalg.norm(sample[:, None] - points, axis=-1), 1)[:, 1])
         cell = float(np.clip(spacing / (4 - ndim), extent / MOST_COLUMNS[ndim], extent / 20))
-    known = points if picks.topography is None else np.r_[points, picks.topography]
-    known = known[np.argsort(-known[:, -1], kind="stable")]
-    ground = known[np.unique(known[:, :-1], axis=0, return_index=True)[1]]
+    ground = highest(points if picks.topography is None else np.r_[points, picks.topography])
     buried = max(ground[:, -1].min() - points[:, -1].min(), 0)
     offsets = np.linalg.norm((picks.stations[picks.shots] - picks.stations[picks.receivers])[:, :-1], axis=1)
     depth = buried + max(offsets.max() / 3, 4 * cell) if depth is None else depth

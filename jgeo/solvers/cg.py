@@ -12,6 +12,11 @@ from jgeo.objective.penalty import ratio
 Linear = Callable[[Array], Array]
 
 
+def forcing_for(tolerance: float) -> float:
+    """The share of its gain that an inner solve may leave behind, at an outer method's tolerance."""
+    return min(0.1, 3 * tolerance)
+
+
 def _iterate(matrix: Linear, rhs: Array, precondition: Linear, forcing: ScalarLike, steps: Any) -> Any:
     """The solution, the steps taken, and the fall in x·Ax − 2x·rhs."""
 

@@ -54,7 +54,6 @@ class DataSpace(Solver):
 
     def __check_init__(self) -> None:
         require("epsilon", self.epsilon, lambda e: e > 0, "give a small positive value in the model's unit")
-        require("tolerance", self.tolerance, lambda t: (t >= 0) & (t <= 1), "it must lie between 0 and 1")
 
     def init(self, problem: Problem, alpha: ScalarLike) -> State:
         state = super().init(problem, 0.0)

@@ -6,7 +6,7 @@ from jaxtyping import Scalar
 from jgeo.objective.differences import Model
 from jgeo.objective.penalty import expand, total
 from jgeo.objective.problem import Data, Problem
-from jgeo.solvers.cg import newton_step
+from jgeo.solvers.cg import forcing_for, newton_step
 from jgeo.solvers.line_search import backtrack
 from jgeo.solvers.precondition import regulariser_inverse
 from jgeo.solvers.regularised import Improvement, Regularised
@@ -35,7 +35,7 @@ class GaussNewton(Regularised):
             problem.free(model, slope) & ~state.done,
             (problem.lower - model, problem.upper - model) if problem.bounded else None,
             precondition=regulariser_inverse(problem, penalty),
-            forcing=min(0.1, 3 * self.tolerance),
+            forcing=forcing_for(self.tolerance),
             steps=self.inner,
         )
 

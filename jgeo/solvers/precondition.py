@@ -10,7 +10,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jgeo.mesh import Mesh
 from jgeo.objective.differences import Model, cell_length, cell_measure
-from jgeo.objective.penalty import Quadratic, ratio, root, stencil_diagonal
+from jgeo.objective.penalty import Quadratic, made_positive, ratio, root, stencil_diagonal
 from jgeo.objective.problem import Problem
 
 
@@ -66,6 +66,6 @@ def regulariser_inverse(problem: Problem, penalty: Quadratic) -> Callable[[Model
     """
     ndim = problem.mesh.ndim
     diagonal = stencil_diagonal(penalty.curvature, penalty.slope, ndim)
-    diagonal = jnp.where(diagonal > 0, diagonal, diagonal.max() + (diagonal.max() == 0))
+    diagonal = made_positive(diagonal)
     stiffness = jnp.asarray(problem.regulariser.stiffness(ndim)) * problem.regulariser.quadratic
     return smoother(problem.mesh, stiffness, diagonal.dtype, diagonal)

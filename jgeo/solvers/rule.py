@@ -4,10 +4,10 @@ import abc
 import math
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jaxtyping import Scalar
 
+from jgeo.objective.checks import held_constant
 from jgeo.objective.penalty import expand, ratio, total
 from jgeo.objective.problem import Problem
 from jgeo.solvers.precondition import regulariser_inverse
@@ -43,7 +43,7 @@ class TargetMisfit(Rule):
 
     def first(self, problem: Problem) -> Scalar:
         """A hundredth of the α at which the best-determined part of the model would be halved."""
-        problem = jax.tree.map(lambda x: jax.lax.stop_gradient(x) if eqx.is_array(x) else x, problem)
+        problem = held_constant(problem)
         model = problem.first_model()
         data, penalty = problem.linearise(model), expand(problem.penalty_parts(model), model)
         free = problem.free(model)

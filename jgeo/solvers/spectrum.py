@@ -11,8 +11,9 @@ import numpy as np
 from jaxtyping import Array, Float, Scalar
 
 from jgeo.errors import InputError
+from jgeo.objective.checks import held_constant
 from jgeo.objective.differences import Model
-from jgeo.objective.penalty import expand, root, stencil_diagonal
+from jgeo.objective.penalty import expand, made_positive, root, stencil_diagonal
 from jgeo.objective.problem import Data, Problem
 from jgeo.solvers.precondition import regulariser_inverse
 from jgeo.solvers.rule import Rule
@@ -114,7 +115,7 @@ def data_space(problem: Problem) -> tuple[Callable[[Data], Data], Data]:
     eps = float(jnp.finfo(model.dtype).eps)
     # Smoothness alone has a null space. A trace of smallness makes it one more, very large, eigenvalue.
     diagonal = stencil_diagonal(penalty.curvature, model, problem.mesh.ndim)
-    ridge = eps**0.5 * jnp.where(diagonal > 0, diagonal, diagonal.max() + (diagonal.max() == 0))
+    ridge = eps**0.5 * made_positive(diagonal)
 
     @jax.jit
     def spread(force: Model) -> Data:
@@ -156,5 +157,5 @@ class KrylovRule(Rule):
 
 @eqx.filter_jit
 def _choose(rule: KrylovRule, problem: Problem) -> Scalar:
-    problem = jax.tree.map(lambda x: jax.lax.stop_gradient(x) if eqx.is_array(x) else x, problem)
+    problem = held_constant(problem)
     return rule.choose(problem, *data_space(problem))

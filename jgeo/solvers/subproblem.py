@@ -9,9 +9,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Scalar
 
 from jgeo.objective.differences import Model
-from jgeo.objective.penalty import expand, root, stencil_diagonal, total
+from jgeo.objective.penalty import expand, made_positive, root, stencil_diagonal, total
 from jgeo.objective.problem import Data, Problem
-from jgeo.solvers.cg import conjugate_gradients
+from jgeo.solvers.cg import conjugate_gradients, forcing_for
 from jgeo.solvers.line_search import backtrack
 from jgeo.solvers.precondition import regulariser_inverse
 from jgeo.solvers.regularised import Improvement, Regularised
@@ -42,7 +42,7 @@ class Subproblem:
 
     def __init__(self, problem: Problem, state: State, alpha: Scalar, solver: Regularised) -> None:
         self.problem, self.model, self.alpha = problem, state.model, alpha
-        self.forcing, self.steps = min(0.1, 3 * solver.tolerance), solver.inner
+        self.forcing, self.steps = forcing_for(solver.tolerance), solver.inner
         self.budget = 5 * solver.inner
         self.parts = problem.penalty_parts(state.model)
         self.data, penalty = problem.linearise(state.model), expand(self.parts, state.model)
@@ -54,7 +54,7 @@ class Subproblem:
         self.curvature = jax.jit(lambda v: self.data.pull(self.data.push(v)) + alpha * penalty.curvature(v))
         self.inverse = jax.jit(regulariser_inverse(problem, penalty))
         diagonal = alpha * stencil_diagonal(penalty.curvature, slope, problem.mesh.ndim)
-        self.diagonal = jnp.where(diagonal > 0, diagonal, diagonal.max() + (diagonal.max() == 0))
+        self.diagonal = made_positive(diagonal)
         self.least, self.most = problem.lower - state.model, problem.upper - state.model
         self.movable = problem.free(state.model)
 
