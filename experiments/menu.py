@@ -4,18 +4,19 @@ import argparse
 import ast
 import subprocess
 import sys
-from importlib.resources import files
+from importlib import import_module
+from pathlib import Path
 
 
 def summaries(package: str) -> dict[str, str]:
     """Each runnable module's first docstring line, read without importing it."""
     found = {}
-    for file in files(package).iterdir():
-        if file.name.endswith(".py"):
+    for folder in import_module(package).__path__:
+        for file in sorted(Path(folder).glob("*.py")):
             module = ast.parse(file.read_text(encoding="utf-8"))
             if any(isinstance(node, ast.FunctionDef) and node.name == "main" for node in module.body):
-                found[file.name.removesuffix(".py")] = (ast.get_docstring(module) or "").split("\n")[0]
-    return dict(sorted(found.items()))
+                found[file.stem] = (ast.get_docstring(module) or "").split("\n")[0]
+    return found
 
 
 def choose(package: str) -> None:

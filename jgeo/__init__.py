@@ -10,8 +10,8 @@ runtime.configure()
 
 from jgeo import synthetic
 from jgeo.errors import InputError, OffTargetWarning
+from jgeo.inversion import invert, invert_joint
 from jgeo.joint.alternating import Alternating
-from jgeo.joint.invert import invert_joint
 from jgeo.joint.lagrange import Lagrange
 from jgeo.joint.law import invert_with_law
 from jgeo.joint.penalised import Penalised
@@ -32,13 +32,13 @@ from jgeo.objective.problem import Problem
 from jgeo.objective.regularisers import Regulariser, Smallness, Smoothness, TotalVariation
 from jgeo.objective.tomography import tomography
 from jgeo.physics import Gravity, Magnetic, Operator, Traveltime
+from jgeo.priors import Prior
 from jgeo.solvers.compact import Compact
 from jgeo.solvers.data_space import DataSpace
 from jgeo.solvers.discrepancy import Discrepancy
 from jgeo.solvers.gauss_newton import GaussNewton
 from jgeo.solvers.gcv import GCV
 from jgeo.solvers.gprn import GPRN
-from jgeo.solvers.invert import invert
 from jgeo.solvers.l_curve import LCurve
 from jgeo.solvers.levenberg_marquardt import LevenbergMarquardt
 from jgeo.solvers.li_oldenburg import LiOldenburg
@@ -83,6 +83,7 @@ __all__ = [
     "Optax",
     "Penalised",
     "Picks",
+    "Prior",
     "Problem",
     "PublishedSequential",
     "ReflectiveNewton",

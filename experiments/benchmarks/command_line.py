@@ -10,7 +10,7 @@ from typing import Any
 
 from experiments.benchmarks.common import watched
 from experiments.common import data_path, print_table
-from experiments.queensland import FIELDS
+from experiments.field.queensland import FIELDS
 
 
 def inputs(place: str) -> list[str]:

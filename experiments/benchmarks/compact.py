@@ -105,8 +105,8 @@ def on_target(run: dict[str, Any], count: int) -> dict[str, dict[str, float]]:
 
 
 def main() -> None:
-    from experiments.bodies import FOUR_BODIES_FIELD, four_bodies
     from experiments.common import print_table
+    from experiments.single.bodies import FOUR_BODIES_FIELD, four_bodies
 
     bodies = four_bodies()
     problem = bodies.problem(0)

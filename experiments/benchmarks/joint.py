@@ -121,7 +121,7 @@ def two_rows(label: str, run: dict[str, Any]) -> list[dict[str, Any]]:
 def save_case(path: Path, columns: int, layers: int) -> None:
     import jax
 
-    from experiments import cases
+    from experiments.joint import cases
 
     case = cases.volume(columns, layers)
     problems = case.problems(jax.random.key(0)).values()

@@ -36,7 +36,7 @@ def as_dataset(result: Result | JointResult) -> xr.Dataset:
     for role, name, member in parts:
         words = member.labels
         facts = {"kind": words.kind, "data_units": words.data_unit, "operator": words.operator}
-        facts |= {"solver": words.solver, "units": words.model_unit}
+        facts |= {"solver": words.solver, "units": words.model_unit, "prior": words.prior}
         owners.append(file.model(role, name, member.model, index=list(named).index(name), **facts))
     guided = [
         file.model("guide", name, guide, index=index, units=MODEL_UNITS.get(name, ""))
@@ -142,6 +142,13 @@ class _Builder:
             self.add(of, role, getattr(result, role))
         for key, value in result.settings.items():
             self.add(of, "setting", value, key=key)
+        for key, value in result.fields.items():
+            extra = np.ndim(value) - len(self.batch) - self.mesh.ndim
+            dims = [self.fresh(f"{of}_{key}_axis") for _ in range(extra)] + list(self.mesh.coordinates[::-1])
+            self.put(self.fresh(f"{of}_{key}"), value, dims, {"role": "field", "of": of, "key": key})
+        for index, (key, text) in enumerate(result.notes):
+            attrs = {"role": "note", "of": of, "key": key, "text": text}
+            self.variables[self.fresh(f"{of}_note_{key}")] = xr.Variable((), index, attrs)
         self.outcome(of, result)
         self.air(of, result.model)
 

@@ -127,7 +127,15 @@ class _Reader:
             settings=self.keyed(name, "setting"),
             mesh=self.mesh,
             labels=Labels(
-                *(words.get(key, "") for key in ("kind", "data_units", "units", "operator", "solver"))
+                *(
+                    words.get(key, "")
+                    for key in ("kind", "data_units", "units", "operator", "solver", "prior")
+                )
+            ),
+            fields=self.keyed(name, "field"),
+            notes=tuple(
+                (note.attrs["key"], str(note.attrs["text"]))
+                for note in sorted(self.find(name, "note").values(), key=lambda note: int(note.values))
             ),
             **self.arrays(name, "observed", "sigma", "predicted", "chi2", "target", "alpha"),
             **self.outcome(name),

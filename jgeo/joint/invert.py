@@ -19,13 +19,13 @@ from jgeo.joint.system import System
 from jgeo.objective.checks import cast, require, traced
 from jgeo.objective.couplings import Coupling, cross_gradient
 from jgeo.objective.problem import Problem
-from jgeo.solvers.invert import default_solver, solve, warn_off_target
+from jgeo.solvers.invert import default_solver, solve
 from jgeo.solvers.loop import Run, begin, iterate
 from jgeo.solvers.result import STATUSES, Result
 from jgeo.solvers.solver import Solver
 
 
-def invert_joint(
+def solve_joint(
     problems: Mapping[str, Problem],
     scheme: Scheme | None = None,
     *,
@@ -36,27 +36,8 @@ def invert_joint(
     trust: Mapping[str, ScalarLike] | None = None,
     progress: bool = False,
 ) -> JointResult:
-    """Find models that fit their data and share their structure. It works under `jit`, `vmap` and `grad`.
-
-    Each problem is first inverted alone. That sets every scale, so no weight depends on the models' units.
-
-    Args:
-        problems: any number, by name, on one mesh.
-        scheme: by default `Sequential()`, with tight solves on a mesh of up to 1,000 cells.
-        coupling: a function `(a, b, mesh)`, applied to every pair of models, each less its reference.
-            None leaves them separate.
-        solvers: one for all, or some by name. By default as for `invert`.
-        guides: fixed models, by name, whose structure the others follow. They need no data.
-        weight: the coupling weight to heat up to. At 1, the separate models' disagreement costs as much
-            as the whole of the least trusted model. By default it is as strong as the data allow.
-        trust: how dearly each model gives way, by name. By default it follows from how much of each
-            model its bounds determine.
-        progress: draw bars (outside `jit` only).
-
-    Warns:
-        OffTargetWarning: for each data set that was not fitted. Inside `jit` only the status says so.
-    """
-    fixed = _checked_models(problems, guides or {})
+    """`jgeo.invert_joint` without a prior, and without the warning for data that were not fitted."""
+    fixed = checked_models(problems, guides or {})
     scheme = _default_scheme(next(iter(problems.values()))) if scheme is None else scheme
     if not isinstance(scheme, Scheme):
         raise InputError(f"the scheme is {scheme!r}; give an instance, such as jgeo.Sequential()")
@@ -89,8 +70,6 @@ def invert_joint(
     result = _finish(tasks, system, run, separate, fixed, names, *words)
     if coupling is not None and not traced(result):
         _check_coupled(system, result)
-    for name in result:
-        warn_off_target(result[name], name)
     return result
 
 
@@ -117,7 +96,7 @@ def _by_name(argument: str, values: Mapping[str, Any], names: tuple[str, ...]) -
     return [values.get(name) for name in names]
 
 
-def _checked_models(problems: Mapping[str, Problem], guides: Mapping[str, ArrayLike]) -> dict[str, Any]:
+def checked_models(problems: Mapping[str, Problem], guides: Mapping[str, ArrayLike]) -> dict[str, Any]:
     """Check that all the models lie on one mesh, and return the guides as arrays."""
     if not isinstance(problems, Mapping) or not all(isinstance(p, Problem) for p in problems.values()):
         raise InputError(

@@ -6,7 +6,7 @@ import jax
 from jgeo.objective.checks import traced
 from jgeo.objective.problem import Problem
 from jgeo.physics.operator import altered
-from jgeo.physics.potential import Gravity, Magnetic
+from jgeo.physics.potential.operators import Gravity, Magnetic
 from jgeo.solvers.gauss_newton import GaussNewton
 from jgeo.solvers.solver import Solver
 

@@ -11,8 +11,8 @@ from jgeo.meshing import highest
 from jgeo.objective.checks import require, shaped, traced
 from jgeo.objective.problem import Problem
 from jgeo.objective.regularisers import Smallness, Smoothness
-from jgeo.physics.traveltime import Traveltime
-from jgeo.physics.traveltime_start import starting_velocity
+from jgeo.physics.traveltime.operator import Traveltime
+from jgeo.physics.traveltime.start import starting_velocity
 from jgeo.survey import Picks
 
 MOST_COLUMNS = {2: 300, 3: 60}  # along a default mesh's longest side

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from jgeo.errors import InputError
 from jgeo.mesh import Mesh
-from jgeo.physics.traveltime import Traveltime
+from jgeo.physics.traveltime.operator import Traveltime
 from jgeo.plot.colours import Scale, colour, scale_of
 from jgeo.plot.cuts import Cut, core_edges, cuts
 from jgeo.plot.gather import in_rock

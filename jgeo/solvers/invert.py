@@ -16,25 +16,6 @@ from jgeo.solvers.solver import Solver, State
 SMALL_MESH = 2500  # cells
 
 
-def invert(problem: Problem, solver: Solver | None = None, *, progress: bool = False) -> Result:
-    """Find a model that fits the problem's data. It works under `jit`, `vmap` and `grad`.
-
-    Args:
-        solver: by default `GaussNewton()`, or `LevenbergMarquardt()` for a nonlinear operator such as
-            `Traveltime`. Both find their own regularisation strength. With bounds on a mesh of up to
-            2,500 cells, the tolerance is 1e-3.
-        progress: draw a bar (outside `jit` only).
-
-    Warns:
-        OffTargetWarning: if the data were not fitted. Inside `jit` only the result's status says so.
-    """
-    result = solve(
-        problem, default_solver(problem) if solver is None else solver, "inverting" if progress else None
-    )
-    warn_off_target(result, result.labels.kind)
-    return result
-
-
 def default_solver(problem: Problem) -> Solver:
     require_problem(problem)
     if not getattr(problem.forward, "linear", True):
@@ -52,10 +33,14 @@ def require_problem(problem: Problem) -> None:
 
 
 def solve(
-    problem: Problem, solver: Solver, progress: str | None = None, stand_in: Problem | None = None
+    problem: Problem,
+    solver: Solver | None = None,
+    progress: str | None = None,
+    stand_in: Problem | None = None,
 ) -> Result:
     """`invert` without the warning. The iterations see the `stand_in`, an equivalent problem, if given."""
     require_problem(problem)
+    solver = default_solver(problem) if solver is None else solver
     if not isinstance(solver, Solver):
         raise InputError(f"the solver is {solver!r}; give an instance, such as jgeo.GaussNewton()")
     task = problem if stand_in is None else stand_in

@@ -64,6 +64,7 @@ class Labels(NamedTuple):
     model_unit: str
     operator: str
     solver: str
+    prior: str = ""
 
 
 class Result(Outcome):
@@ -76,7 +77,10 @@ class Result(Outcome):
         chi2, target: the misfit, and the largest that counts as a fit.
         alpha: the regularisation strength; 0 if the solver has none.
         settings: the depth exponent, the bounds where they are single numbers, and the trend's RMS.
-        labels: the data's kind, the units, how the operator was computed, and the solver's name.
+        labels: the data's kind, the units, how the operator was computed, and the solver's and the
+            prior's names.
+        fields: further arrays on the mesh, by name, such as a deviation for each cell.
+        notes: pairs of a name and a text, for what a prior has to say in words.
         history: `chi2`, `alpha`, the model's `change` in %, and the `inner` steps so far. A member
             of a joint result has `chi2` and `change`.
     """
@@ -92,6 +96,8 @@ class Result(Outcome):
     settings: dict[str, Array]
     mesh: Mesh = eqx.field(static=True)
     labels: Labels = eqx.field(static=True)
+    fields: dict[str, Array] = eqx.field(default_factory=dict)
+    notes: tuple[tuple[str, str], ...] = eqx.field(default=(), static=True)
 
     @property
     def count(self) -> int:

@@ -14,9 +14,9 @@ from jaxtyping import Array, Float
 from jgeo.errors import InputError
 from jgeo.objective.checks import traced
 from jgeo.objective.problem import Problem
-from jgeo.physics.convolution import Convolution
-from jgeo.physics.direct import Dense, Recomputed
-from jgeo.physics.product import Cells, Product
+from jgeo.physics.potential.convolution import Convolution
+from jgeo.physics.potential.direct import Dense, Recomputed
+from jgeo.physics.potential.product import Cells, Product
 
 AXIS = "devices"
 

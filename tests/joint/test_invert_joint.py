@@ -6,7 +6,7 @@ import pytest
 from scipy.linalg import block_diag
 
 import jgeo
-from experiments import cases
+from experiments.joint import cases
 from jgeo.joint.stand_ins import stand_ins
 from tests import profile
 from tests.profile import BODY, EXACT, MESH, STATIONS, error

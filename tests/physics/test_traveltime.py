@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from experiments.traveltime_accuracy import errors
+from experiments.traveltimes.traveltime_accuracy import errors
 from jgeo import InputError, Mesh, Picks
 from jgeo.physics.operator import with_rough_derivatives
-from jgeo.physics.traveltime import Traveltime
-from jgeo.physics.traveltime_start import starting_velocity
+from jgeo.physics.traveltime.operator import Traveltime
+from jgeo.physics.traveltime.start import starting_velocity
 
 
 def all_pairs(stations):

@@ -6,8 +6,8 @@ import pandas as pd
 import ppigrf
 import pytest
 
-from experiments import contractors
-from experiments.simulated_flight import chain
+from experiments.processing import contractors
+from experiments.processing.simulated_flight import chain
 from jgeo import InputError, processing
 from jgeo.processing import ProcessingWarning
 

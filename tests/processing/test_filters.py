@@ -6,7 +6,7 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
-from experiments.grid_filters import FIELD, comparisons, error, modelled
+from experiments.processing.grid_filters import FIELD, comparisons, error, modelled
 from jgeo import InputError, processing
 from jgeo.processing import ProcessingWarning
 

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from experiments.simulated_flight import without_ties
+from experiments.processing.simulated_flight import without_ties
 from jgeo import InputError, io, processing
 from jgeo.processing import ProcessingWarning
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.optimize import lsq_linear, nnls
 
 import jgeo
-from experiments import cases
+from experiments.joint import cases
 from tests import profile
 from tests.profile import BODY, EXACT, MESH, STATIONS
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jgeo
-from experiments.bodies import four_bodies, two_cubes
+from experiments.single.bodies import four_bodies, two_cubes
 
 
 @pytest.mark.parametrize(("make", "exponent", "hold"), [(two_cubes, 1.6, True), (four_bodies, 2.0, False)])

@@ -1,0 +1,1 @@
+"""Inversions of public field data."""

@@ -1,0 +1,1 @@
+"""Joint inversions of synthetic gravity and magnetic data."""

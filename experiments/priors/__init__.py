@@ -1,0 +1,1 @@
+"""How well each prior recovers the ground."""

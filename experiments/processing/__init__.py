@@ -1,0 +1,1 @@
+"""Line corrections, levelling and grid filters."""

@@ -1,0 +1,1 @@
+"""Inversions of one synthetic data set."""

@@ -1,0 +1,1 @@
+"""Derivatives, learned settings, uncertainty and clusters."""

@@ -1,0 +1,1 @@
+"""Tomography, alone and with gravity."""

@@ -1,0 +1,291 @@
+"""Gravity and magnetic forward operators."""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float, ScalarLike
+
+from jgeo.errors import InputError
+from jgeo.mesh import Mesh
+from jgeo.physics.operator import Operator
+from jgeo.physics.potential.choice import choose
+from jgeo.physics.potential.geometry import Geometry, place
+from jgeo.physics.potential.prism import Kernel, namespace
+from jgeo.physics.potential.product import Product
+
+GRAVITATIONAL_CONSTANT = 6.6743e-11  # m³/(kg·s²)
+MU_0 = 1.25663706212e-6  # T·m/A
+AXES = ("x", "y", "z")
+TENSOR = ("xx", "xy", "xz", "yy", "yz", "zz")
+UNKNOWNS = ("susceptibility", "magnetisation", "vector")
+
+
+class PotentialField(Operator):
+    """What `Gravity` and `Magnetic` share: a linear map from cells to stations."""
+
+    mesh: Mesh = eqx.field(static=True)
+    kind: str = eqx.field(static=True)
+    data_unit: str = eqx.field(static=True)
+    model_unit: str = eqx.field(static=True)
+    method: str = eqx.field(static=True)
+    linear: bool = eqx.field(static=True)
+    decay: float = eqx.field(static=True)
+    positions: Float[Array, "n columns"]
+    _product: Product
+    _channels: int = eqx.field(static=True)
+    _dtype: np.dtype = eqx.field(static=True)
+
+    @property
+    def model_shape(self) -> tuple[int, ...]:
+        return self.mesh.shape if self._channels == 1 else (self._channels, *self.mesh.shape)
+
+    def __call__(self, model: Float[ArrayLike, "*shape"]) -> Float[Array, " n"]:
+        if np.shape(model) != self.model_shape:
+            raise InputError(
+                f"the model has shape {np.shape(model)}; this operator takes {self.model_shape}, "
+                "with layers from the top down before northing and easting"
+            )
+        return _predict(self, model)
+
+    def sensitivity(self, weights: Float[ArrayLike, " n"] | float = 1.0) -> Float[Array, "*shape"]:
+        """The length of each column of diag(weights)·G, in the model's shape, without forming G.
+
+        Zero in air. Exact, except with the method "fft-interpolated", where it is an estimate.
+
+        Args:
+            weights: one a station, usually 1/σ.
+        """
+        if np.shape(weights) not in ((), (len(self.positions),)):
+            raise InputError(
+                f"weights has shape {np.shape(weights)}; give one a station: {len(self.positions)}"
+            )
+        return _sensitivity(self, weights)
+
+    def unlabelled(self) -> "PotentialField":
+        """The same product, with nothing to tell gravity from magnetics."""
+        fields: dict[str, Any] = {
+            field.name: getattr(self, field.name) for field in dataclasses.fields(PotentialField)
+        }
+        fields.update(kind="", data_unit="", model_unit="", decay=0.0)
+        return PotentialField(**fields)
+
+    def __repr__(self) -> str:
+        count = self.positions.shape[-2]
+        return f"{type(self).__name__}({count:,} stations, {self.data_unit}, {self.method}, on {self.mesh})"
+
+
+def _fields(
+    mesh: Mesh,
+    stations: ArrayLike,
+    form: Any,
+    method: str,
+    accuracy: float,
+    dtype: Any,
+    underground: bool = False,
+) -> dict[str, Any]:
+    """The attributes that follow from the geometry and from `form`, the weights of the derivatives."""
+    if not isinstance(mesh, Mesh):
+        raise InputError(f"mesh is a {type(mesh).__name__}; give a jgeo.Mesh first, then the stations")
+    dtype = jax.dtypes.canonicalize_dtype(float if dtype is None else dtype)
+    if dtype not in (np.float32, np.float64):
+        raise InputError(f"dtype is {dtype}; choose float32 or float64")
+    points = place(mesh, stations, singular=form.ndim == 3, underground=underground)
+    plan = choose(Geometry.of(mesh, points), Kernel.of(form, mesh.ndim), method, accuracy, dtype)
+    return {
+        "mesh": mesh,
+        "method": plan.method,
+        "linear": True,
+        "decay": float(form.ndim),
+        "positions": jax.device_put((points - mesh.origin).astype(dtype)),
+        "_product": plan.build(),
+        "_channels": len(form),
+        "_dtype": dtype,
+    }
+
+
+def _as_cells(operator: PotentialField, model: Array) -> Array:
+    shape = operator.mesh.shape
+    return model.astype(operator._dtype).reshape(operator._channels, shape[0], -1, shape[-1])
+
+
+def _in_rock(mesh: Mesh, values: Array) -> Array:
+    return values if mesh.ground is None else jnp.where(mesh.active, values, 0)
+
+
+def _float_type(values: Array) -> Any:
+    return values.dtype if jnp.issubdtype(values.dtype, jnp.floating) else float
+
+
+@jax.jit
+def _predict(operator: PotentialField, model: Array) -> Array:
+    return operator._product(_as_cells(operator, _in_rock(operator.mesh, model))).astype(_float_type(model))
+
+
+@jax.jit
+def _sensitivity(operator: PotentialField, weights: Array) -> Array:
+    like = _as_cells(operator, jnp.zeros(operator.model_shape))
+    squared = jnp.broadcast_to(weights, len(operator.positions)).astype(operator._dtype) ** 2
+    squares = operator._product.squares(squared, like)
+    if operator.method.startswith("fft"):  # far from every station, a layer's values drown in its rounding
+        squares = jnp.maximum(squares, jnp.finfo(like.dtype).eps * squares.max(axis=(2, 3), keepdims=True))
+    return _in_rock(operator.mesh, jnp.sqrt(squares).reshape(operator.model_shape)).astype(
+        _float_type(weights)
+    )
+
+
+class Gravity(PotentialField):
+    """Density contrast in g/cm³ to gravity in mGal, or to its gradient in Eötvös.
+
+    x is east, y north and z **down**, so that "z" and "zz" are positive over excess mass.
+    Gravity is finite everywhere. Its gradient jumps at faces and diverges on edges, so for the tensor
+    stations are moved clear of the rock, as for `Magnetic`.
+
+    Args:
+        mesh: prisms in 3D; rectangles of infinite strike in 2D.
+        stations: rows of (easting, northing, elevation) or (distance, elevation) in metres; not traced.
+            They may lie up to a cell beyond the mesh's sides, and inside its top rock cell.
+        component: "x", "y" or "z"; or "xx", "xy", "xz", "yy", "yz" or "zz".
+        azimuth: on a profile, the direction of growing distance, in degrees east of north.
+        underground: accept stations at any depth in the mesh, as in a borehole. Not for the tensor.
+        method: "fft" (exact; equal cells, stations on level grids), "fft-interpolated" (any stations and
+            mesh), "dense", "recomputed" (no storage), or "auto" for the cheapest that fits in memory.
+        accuracy: the error allowed to "fft-interpolated", as a share of the data's peak. 0 rules it out.
+        dtype: precision of storage and arithmetic; JAX's default float if None. Data take the model's type.
+    """
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        stations: ArrayLike,
+        *,
+        component: str = "z",
+        azimuth: ScalarLike = 0.0,
+        underground: bool = False,
+        method: str = "auto",
+        accuracy: float = 1e-3,
+        dtype: Any = None,
+    ) -> None:
+        _check_choice("component", component, AXES + TENSOR)
+        tensor = component in TENSOR
+        if tensor and underground:
+            raise InputError(f"component {component!r} jumps at every face; underground, use 'x', 'y' or 'z'")
+        axes = _compass(mesh, azimuth)
+        form = functools.reduce(namespace(axes).outer, [axes[AXES.index(a)] for a in component])
+        form = GRAVITATIONAL_CONSTANT * 1e3 * (1e9 if tensor else 1e5) * form[None]
+        for name, value in _fields(mesh, stations, form, method, accuracy, dtype, underground).items():
+            setattr(self, name, value)
+        self.kind = "gravity" if component == "z" else f"g{component}"
+        self.data_unit = "E" if tensor else "mGal"
+        self.model_unit = "g/cm³"
+
+
+class Magnetic(PotentialField):
+    """Susceptibility or magnetisation to the magnetic anomaly in nT, without self-demagnetisation.
+
+    x is east, y north and z **down**. On a top face the field is the limit from above. A station that the
+    stair steps of a mesh with topography have buried is lifted to the top face of its column. One on an
+    edge, where the field diverges, is moved clear by a thousandth of the smallest cell width.
+    `positions` holds the places used.
+
+    Args:
+        mesh, stations, azimuth, method, accuracy, dtype: as for `Gravity`.
+        field: inclination (down positive) and declination (east of north) in degrees, and strength in nT.
+            These, `direction` and `azimuth` may be traced.
+        component: "total" (the anomaly along the inducing field), "x", "y", "z", or the measured
+            direction as (inclination, declination).
+        unknown: "susceptibility" in SI; "magnetisation" in A/m; or "vector", the magnetisation's x, y and z
+            in A/m, on a leading axis of the model.
+        direction: (inclination, declination) of the magnetisation, if it is not along the field.
+    """
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        stations: ArrayLike,
+        field: Sequence[ScalarLike] | ArrayLike,
+        *,
+        component: str | Sequence[ScalarLike] = "total",
+        unknown: str = "susceptibility",
+        direction: Sequence[ScalarLike] | ArrayLike | None = None,
+        azimuth: ScalarLike = 0.0,
+        method: str = "auto",
+        accuracy: float = 1e-3,
+        dtype: Any = None,
+    ) -> None:
+        _check_choice("unknown", unknown, UNKNOWNS)
+        if unknown == "vector" and direction is not None:
+            raise InputError("direction is given, but unknown='vector' solves for it; drop one of the two")
+        *angles, strength = _numbers("field", field, ("inclination", "declination", "strength"))
+        if namespace(strength) is np and strength <= 0:
+            raise InputError(f"the field's strength is {strength:g}; give a positive number of nT")
+        inducing = _unit("field", angles)
+        if isinstance(component, str):
+            _check_choice("component", component, ("total", *AXES))
+            measured = inducing if component == "total" else np.eye(3)[AXES.index(component)]
+        else:
+            measured = _unit("component", component)
+        along = inducing if direction is None else _unit("direction", direction)
+        sources = np.eye(3) if unknown == "vector" else along[None]
+        scale = (strength if unknown == "susceptibility" else MU_0 * 1e9) / (4 * np.pi)
+        axes = _compass(mesh, azimuth)
+        form = scale * (sources @ axes)[:, :, None] * (measured @ axes)
+        for name, value in _fields(mesh, stations, form, method, accuracy, dtype).items():
+            setattr(self, name, value)
+        self.kind = "magnetic"
+        self.data_unit = "nT"
+        self.model_unit = "SI" if unknown == "susceptibility" else "A/m"
+
+
+def _check_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise InputError(f"{name} is {value!r}; choose one of {', '.join(choices)}")
+
+
+def _numbers(name: str, given: Any, parts: tuple[str, ...]) -> list[Any]:
+    """Scalars that are traced, or else finite and in float64."""
+    try:
+        values = [v if namespace(v) is jnp else np.float64(v) for v in _host(given)]
+    except (TypeError, ValueError):
+        values = []
+    if len(values) != len(parts) or any(
+        v.ndim or (namespace(v) is np and not np.isfinite(v)) for v in values
+    ):
+        raise InputError(f"{name} is {given!r}; give finite numbers: ({', '.join(parts)})")
+    return values
+
+
+def _host(given: Any) -> Any:
+    # Under jit, unpacking a concrete JAX array would trace it.
+    return np.asarray(given) if isinstance(given, jax.Array) and namespace(given) is np else given
+
+
+def _unit(name: str, angles: Any) -> Any:
+    """The (east, north, down) unit vector of an inclination and a declination."""
+    inclination, declination = _numbers(name, angles, ("inclination", "declination"))
+    if namespace(inclination) is np and abs(inclination) > 90:
+        raise InputError(
+            f"the {name}'s inclination is {inclination:g}; give -90 to 90 degrees, and give it first"
+        )
+    xp = namespace(inclination, declination)
+    dip, bearing = xp.radians(inclination), xp.radians(declination)
+    return xp.stack([xp.cos(dip) * xp.sin(bearing), xp.cos(dip) * xp.cos(bearing), xp.sin(dip)])
+
+
+def _compass(mesh: Mesh, azimuth: ScalarLike) -> Any:
+    """East, north and down, as rows, in the kernel's frame: on a profile, x runs along it."""
+    (angle,) = _numbers("azimuth", [azimuth], ("degrees east of north",))
+    xp = namespace(angle)
+    if getattr(mesh, "ndim", 3) == 3:
+        if xp is np and angle:
+            raise InputError(
+                f"azimuth is {angle:g}, but only a profile has one; a 3D mesh is aligned with north"
+            )
+        return np.eye(3)
+    sin, cos = xp.sin(xp.radians(angle)), xp.cos(xp.radians(angle))
+    return xp.array([[sin, -cos, 0], [cos, sin, 0], [0, 0, 1]])

@@ -1,0 +1,1 @@
+"""First arrivals: the eikonal solver, its grid and its derivative."""
