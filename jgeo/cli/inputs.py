@@ -95,7 +95,7 @@ def about(subject: str) -> Iterator[None]:
 
 def read_surveys(args: argparse.Namespace) -> dict[str, Survey | Picks]:
     """Each data file, all in the projection of the first that has one."""
-    from jgeo.io.coordinates import is_geographic, reproject
+    from jgeo.io.meaning.coordinates import is_geographic, reproject
 
     units, elevations, columns = by_name(args, "unit"), by_name(args, "elevation"), _columns(args)
     if "traveltime" in units | elevations:
@@ -174,7 +174,7 @@ def read_ground(args: argparse.Namespace, surveys: Surveys) -> np.ndarray | None
         return None
     if args.topography == "stations":
         return min((survey.stations for survey in surveys.values()), key=lambda points: points[:, -1].mean())
-    from jgeo.io.coordinates import is_geographic, reproject
+    from jgeo.io.meaning.coordinates import is_geographic, reproject
     from jgeo.io.source import Source
     from jgeo.io.surveys import parse_topography
 

@@ -53,7 +53,7 @@ def _offset(text: str) -> tuple[float, float] | str:
 
 def run(args: argparse.Namespace) -> int:
     from jgeo import io, processing
-    from jgeo.io.columns import Columns
+    from jgeo.io.meaning.columns import Columns
 
     _check_options(args)
     table, lines = read_both(args)

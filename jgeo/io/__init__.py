@@ -4,14 +4,14 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from jgeo.io.formats.sgt import read_sgt
+    from jgeo.io.formats.ubc_meshes import read_mesh, read_model, write_mesh, write_model
+    from jgeo.io.formats.vtk import write_vtk
     from jgeo.io.grids import read_grid, write_grid
     from jgeo.io.lines import read_lines
-    from jgeo.io.meshes import read_mesh, read_model, write_mesh, write_model
     from jgeo.io.results import load_result, save_result
-    from jgeo.io.sgt import read_sgt
     from jgeo.io.surveys import read_survey, read_topography, write_survey, write_topography
     from jgeo.io.tables import read_table, write_table
-    from jgeo.io.vtk import write_vtk
 
 __all__ = [
     "load_result",
@@ -37,7 +37,16 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     """Load the modules from the lightest on, so that reading picks or a mesh never waits for xarray."""
     if name in __all__:
-        for module in ("sgt", "meshes", "tables", "surveys", "grids", "lines", "results", "vtk"):
+        for module in (
+            "formats.sgt",
+            "formats.ubc_meshes",
+            "tables",
+            "surveys",
+            "grids",
+            "lines",
+            "results",
+            "formats.vtk",
+        ):
             if found := getattr(importlib.import_module(f"jgeo.io.{module}"), name, None):
                 return found
     raise AttributeError(f"module 'jgeo.io' has no attribute {name!r}")

@@ -9,16 +9,16 @@ import xarray as xr
 
 from jgeo.errors import InputError
 from jgeo.io.atomic import atomic_path
-from jgeo.io.columns import Columns, split_header
-from jgeo.io.coordinates import LOCAL, is_geographic, look_like_degrees
-from jgeo.io.geotiff import parse_geotiff, write_geotiff
-from jgeo.io.netcdf import parse_netcdf
-from jgeo.io.numbers import mask_dummies
-from jgeo.io.positions import DEGREES, METRES
-from jgeo.io.rasters import Raster, parse_esri, parse_geosoft, parse_surfer
+from jgeo.io.formats.geotiff import parse_geotiff, write_geotiff
+from jgeo.io.formats.netcdf import parse_netcdf
+from jgeo.io.formats.rasters import Raster, parse_esri, parse_geosoft, parse_surfer
+from jgeo.io.meaning.columns import Columns, split_header
+from jgeo.io.meaning.coordinates import LOCAL, is_geographic, look_like_degrees
+from jgeo.io.meaning.positions import DEGREES, METRES
 from jgeo.io.source import GRIDS, Source, sibling
 from jgeo.io.tables import parse_table, write_table
-from jgeo.io.text import PathLike, read_text, refusing_damage, warn
+from jgeo.io.text.encoding import PathLike, read_text, refusing_damage, warn
+from jgeo.io.text.numbers import mask_dummies
 
 _RASTERS = {
     "GeoTIFF": parse_geotiff,

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 import pandas as pd
 
 from jgeo.errors import InputError
-from jgeo.io.columns import Columns
-from jgeo.io.coordinates import LOCAL, is_geographic
-from jgeo.io.positions import DEGREES, has_positions, read_horizontal
-from jgeo.io.readings import choose_readings
+from jgeo.io.meaning.columns import Columns
+from jgeo.io.meaning.coordinates import LOCAL, is_geographic
+from jgeo.io.meaning.positions import DEGREES, has_positions, read_horizontal
+from jgeo.io.meaning.readings import choose_readings
 from jgeo.io.tables import read_table
-from jgeo.io.text import PathLike, warn
-from jgeo.io.times import read_dates, read_times
+from jgeo.io.text.encoding import PathLike, warn
+from jgeo.io.text.times import read_dates, read_times
 
 
 def read_lines(

@@ -11,10 +11,10 @@ import xarray as xr
 
 from jgeo.errors import InputError, require_memory
 from jgeo.io.atomic import atomic_path
-from jgeo.io.netcdf import open_netcdf
+from jgeo.io.formats.netcdf import open_netcdf
 from jgeo.io.result_layout import FORMAT, VERSION, as_dataset
 from jgeo.io.source import Source
-from jgeo.io.text import PathLike, refusing_damage
+from jgeo.io.text.encoding import PathLike, refusing_damage
 from jgeo.joint.result import JointResult
 from jgeo.mesh import Mesh
 from jgeo.objective.checks import traced

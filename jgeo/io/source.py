@@ -6,8 +6,8 @@ from functools import cached_property
 from pathlib import Path
 
 from jgeo.errors import InputError
-from jgeo.io.numbers import NUMBER, Rows, leading_numbers
-from jgeo.io.text import PathLike, decode, read_bytes
+from jgeo.io.text.encoding import PathLike, decode, read_bytes
+from jgeo.io.text.numbers import NUMBER, Rows, leading_numbers
 
 GRIDS = ("netCDF", "GeoTIFF", "Geosoft GRD", "Surfer grid", "ESRI ASCII grid")
 

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jgeo.io.columns import Columns
+from jgeo.io.formats.netcdf import open_netcdf
+from jgeo.io.formats.sgt import parse_sgt
+from jgeo.io.formats.ubc_meshes import parse_mesh, parse_model
 from jgeo.io.grids import east_and_north, parse_grids
-from jgeo.io.meshes import parse_mesh, parse_model
-from jgeo.io.netcdf import open_netcdf
-from jgeo.io.positions import has_positions
-from jgeo.io.readings import KINDS
+from jgeo.io.meaning.columns import Columns
+from jgeo.io.meaning.positions import has_positions
+from jgeo.io.meaning.readings import KINDS
 from jgeo.io.results import check_result, is_result
-from jgeo.io.sgt import parse_sgt
 from jgeo.io.source import GRIDS, Source
 from jgeo.io.surveys import survey_from_table, survey_table
 from jgeo.io.tables import parse_table
-from jgeo.io.text import PathLike, refusing_damage
+from jgeo.io.text.encoding import PathLike, refusing_damage
 from jgeo.survey import Survey
 
 Summary = dict[str, Any]

@@ -9,16 +9,16 @@ import pandas as pd
 from jaxtyping import ArrayLike, Float
 
 from jgeo.errors import InputError
-from jgeo.io.columns import Columns
-from jgeo.io.coordinates import LOCAL, is_geographic
+from jgeo.io.formats.sgt import parse_sgt, write_sgt
+from jgeo.io.formats.ubc_observations import write_observations
 from jgeo.io.grids import grid_table, parse_grids
-from jgeo.io.observations import write_observations
-from jgeo.io.positions import read_elevations, read_horizontal
-from jgeo.io.readings import KINDS, choose_readings, read_readings
-from jgeo.io.sgt import parse_sgt, write_sgt
+from jgeo.io.meaning.columns import Columns
+from jgeo.io.meaning.coordinates import LOCAL, is_geographic
+from jgeo.io.meaning.positions import read_elevations, read_horizontal
+from jgeo.io.meaning.readings import KINDS, choose_readings, read_readings
 from jgeo.io.source import GRIDS, Source
 from jgeo.io.tables import parse_table, write_table
-from jgeo.io.text import PathLike, spell, warn, write_lines
+from jgeo.io.text.encoding import PathLike, spell, warn, write_lines
 from jgeo.survey import DATA_UNITS, Picks, Survey, as_points
 
 _MAX_DEGREES_OFF_FIELD = 2

@@ -7,14 +7,14 @@ from typing import Any, TextIO
 import pandas as pd
 
 from jgeo.errors import InputError
-from jgeo.io.airborne import parse_gdf2, parse_iaga, parse_xyz
 from jgeo.io.atomic import atomic_path
-from jgeo.io.columns import UNITS, split_header, unit_size
-from jgeo.io.delimited import parse_delimited
-from jgeo.io.numbers import NUMBER
-from jgeo.io.observations import parse_observations
+from jgeo.io.formats.airborne import parse_gdf2, parse_iaga, parse_xyz
+from jgeo.io.formats.ubc_observations import parse_observations
+from jgeo.io.meaning.columns import UNITS, split_header, unit_size
 from jgeo.io.source import Source
-from jgeo.io.text import PathLike
+from jgeo.io.text.delimited import parse_delimited
+from jgeo.io.text.encoding import PathLike
+from jgeo.io.text.numbers import NUMBER
 
 _PARSERS = {
     "text table": lambda source: parse_delimited(source.text, source.path),

@@ -10,7 +10,7 @@ import xarray as xr
 
 from jgeo.errors import InputError, require_memory
 from jgeo.io.atomic import atomic_path
-from jgeo.io.text import refusing_damage
+from jgeo.io.text.encoding import refusing_damage
 from jgeo.studies.fingerprint import fingerprint
 from jgeo.studies.grid import Grid
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jgeo.errors import InputError
-from jgeo.io.text import PathLike, warn
+from jgeo.io.text.encoding import PathLike, warn
 from jgeo.processing.projection import project, unproject
 
 LOCAL = "local"  # the crs that says: these are metres, however small

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from jgeo.errors import InputError
-from jgeo.io.columns import Columns, split_header
-from jgeo.io.text import warn
+from jgeo.io.meaning.columns import Columns, split_header
+from jgeo.io.text.encoding import warn
 
 _DAY = 86_400
 _SECONDS = {"s|secs?|seconds?": 1, "ms": 1e-3, "min|minutes?": 60, "h|hrs?|(decimal )?hours?": 3600}

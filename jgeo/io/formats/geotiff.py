@@ -9,9 +9,9 @@ import numpy as np
 
 from jgeo.errors import InputError
 from jgeo.io.atomic import atomic_path
-from jgeo.io.rasters import Raster, check_shape
+from jgeo.io.formats.rasters import Raster, check_shape
 from jgeo.io.source import Source
-from jgeo.io.text import PathLike
+from jgeo.io.text.encoding import PathLike
 
 _SCALE, _TIE, _MATRIX, _KEYS, _METADATA, _NO_DATA = 33550, 33922, 34264, 34735, 42112, 42113
 _MODEL, _RASTER, _GEOGRAPHIC, _PROJECTED, _LINEAR_UNIT = 1024, 1025, 2048, 3072, 3076

@@ -5,10 +5,10 @@ import re
 import numpy as np
 
 from jgeo.errors import InputError
-from jgeo.io.columns import split_header, unit_size
-from jgeo.io.numbers import mask_dummies
+from jgeo.io.meaning.columns import split_header, unit_size
 from jgeo.io.source import Source
-from jgeo.io.text import PathLike, spell, warn, write_lines
+from jgeo.io.text.encoding import PathLike, spell, warn, write_lines
+from jgeo.io.text.numbers import mask_dummies
 from jgeo.survey import Picks
 
 Block = dict[str, np.ndarray]

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from jgeo.errors import InputError
-from jgeo.io.columns import ROLES, split_header, unit_size
-from jgeo.io.rasters import check_shape
+from jgeo.io.formats.rasters import check_shape
+from jgeo.io.meaning.columns import ROLES, split_header, unit_size
 from jgeo.io.source import Source
-from jgeo.io.text import warn
+from jgeo.io.text.encoding import warn
 
 _AXES = ("longitude", "latitude", "easting", "northing")
 

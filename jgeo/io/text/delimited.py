@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 from jgeo.errors import InputError
-from jgeo.io.columns import has_role
-from jgeo.io.numbers import MISSING, NUMBER, decimal_mark, mask_dummies, parse_column
-from jgeo.io.text import MAX_COLUMNS, PathLike, warn
+from jgeo.io.meaning.columns import has_role
+from jgeo.io.text.encoding import MAX_COLUMNS, PathLike, warn
+from jgeo.io.text.numbers import MISSING, NUMBER, decimal_mark, mask_dummies, parse_column
 
 Record = tuple[int, list[str]]  # a line's number and its cells
 

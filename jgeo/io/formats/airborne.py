@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from jgeo.errors import InputError
-from jgeo.io.columns import Columns, has_role
-from jgeo.io.delimited import Record, parse_records, records
-from jgeo.io.numbers import NUMBER, decimal_mark, parse_column
+from jgeo.io.meaning.columns import Columns, has_role
 from jgeo.io.source import LINE_MARK, Source, sibling
-from jgeo.io.text import MAX_COLUMNS, PathLike, read_text, warn
+from jgeo.io.text.delimited import Record, parse_records, records
+from jgeo.io.text.encoding import MAX_COLUMNS, PathLike, read_text, warn
+from jgeo.io.text.numbers import NUMBER, decimal_mark, parse_column
 
 
 def parse_xyz(source: Source) -> pd.DataFrame:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from jgeo.errors import InputError
-from jgeo.io.columns import Columns, split_header, unit_size
-from jgeo.io.coordinates import LOCAL, is_geographic, look_like_degrees, reproject, to_metres
-from jgeo.io.text import warn
+from jgeo.io.meaning.columns import Columns, split_header, unit_size
+from jgeo.io.meaning.coordinates import LOCAL, is_geographic, look_like_degrees, reproject, to_metres
+from jgeo.io.text.encoding import warn
 
 METRES, DEGREES, PROFILE = ("easting", "northing"), ("longitude", "latitude"), ("distance",)
 

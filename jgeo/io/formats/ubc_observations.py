@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from jgeo.errors import InputError
-from jgeo.io.numbers import Rows, leading_numbers, mask_dummies
 from jgeo.io.source import Source
-from jgeo.io.text import PathLike, spell, write_lines
+from jgeo.io.text.encoding import PathLike, spell, write_lines
+from jgeo.io.text.numbers import Rows, leading_numbers, mask_dummies
 from jgeo.survey import Field, Survey
 
 

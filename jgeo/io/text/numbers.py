@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jgeo.errors import InputError
-from jgeo.io.text import PathLike, warn
+from jgeo.io.text.encoding import PathLike, warn
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,8 +9,8 @@ from jaxtyping import ArrayLike
 
 from jgeo.errors import InputError, import_extra
 from jgeo.io.atomic import atomic_path
-from jgeo.io.meshes import with_air
-from jgeo.io.text import PathLike
+from jgeo.io.formats.ubc_meshes import with_air
+from jgeo.io.text.encoding import PathLike
 from jgeo.mesh import Mesh
 
 

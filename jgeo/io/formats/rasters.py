@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jgeo.errors import InputError, require_memory
-from jgeo.io.numbers import mask_dummies
 from jgeo.io.source import Source
-from jgeo.io.text import PathLike, check_cells
+from jgeo.io.text.encoding import PathLike, check_cells
+from jgeo.io.text.numbers import mask_dummies
 
 _SURFER_BLANK = 1.7e38
 # By element size and sign flag: the element's type and its dummy.

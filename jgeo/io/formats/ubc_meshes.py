@@ -8,9 +8,9 @@ import numpy as np
 from jaxtyping import ArrayLike, Float
 
 from jgeo.errors import InputError
-from jgeo.io.numbers import Rows
 from jgeo.io.source import Source
-from jgeo.io.text import PathLike, check_cells, spell, write_lines
+from jgeo.io.text.encoding import PathLike, check_cells, spell, write_lines
+from jgeo.io.text.numbers import Rows
 from jgeo.mesh import Mesh
 
 AIR = -100.0

@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from jgeo.errors import InputError
-from jgeo.io.columns import SIGMA, Columns, role_rank, split_header, unit_size
-from jgeo.io.text import warn
+from jgeo.io.meaning.columns import SIGMA, Columns, role_rank, split_header, unit_size
+from jgeo.io.text.encoding import warn
 from jgeo.survey import DATA_UNITS
 
 KINDS = ("gravity", "gzz", "magnetic")

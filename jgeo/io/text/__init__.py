@@ -1,0 +1,1 @@
+"""Text as people save it, whatever the format: encodings, numbers, separators, dates and times."""
