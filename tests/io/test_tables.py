@@ -146,7 +146,7 @@ def test_a_code_page_can_be_named(file):
 
 
 def test_the_size_limit_holds_after_unpacking(file, monkeypatch):
-    monkeypatch.setattr("jgeo.io.text.MAX_BYTES", 1000)
+    monkeypatch.setattr("jgeo.io.text.encoding.MAX_BYTES", 1000)
     with pytest.raises(InputError, match="limit"):
         read_table(file(gzip.compress(CLEAN.encode() * 50)))
 
