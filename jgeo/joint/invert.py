@@ -14,7 +14,6 @@ from jgeo.joint.proposal import restarted
 from jgeo.joint.result import JointResult, describe_members
 from jgeo.joint.scheme import JointState, Scheme
 from jgeo.joint.sequential import Sequential
-from jgeo.joint.stand_ins import stand_ins
 from jgeo.joint.system import System
 from jgeo.objective.checks import cast, require, traced
 from jgeo.objective.couplings import Coupling, cross_gradient
@@ -57,7 +56,7 @@ def solve_joint(
         weight = cast(weight, dtype)
         require("weight", weight, lambda w: np.isfinite(w) & (w >= 0), "give 0 or more, or None")
 
-    plain = stand_ins(tasks, methods)
+    plain = tasks
     each = zip(names, tasks, methods, plain, strict=True)
     separate = tuple(solve(p, s, n if progress else None, stand_in) for n, p, s, stand_in in each)
     tie = coupling or cross_gradient

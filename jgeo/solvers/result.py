@@ -158,5 +158,6 @@ def describe(problem: Problem, solver: str, model: Array, predicted: Array, **ou
         settings=settings,
         mesh=problem.mesh,
         labels=labels,
+        notes=operator.notes if operator else (),
         **outcome,
     )

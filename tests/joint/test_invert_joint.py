@@ -7,7 +7,6 @@ from scipy.linalg import block_diag
 
 import jgeo
 from experiments.joint import cases
-from jgeo.joint.stand_ins import stand_ins
 from tests import profile
 from tests.profile import BODY, EXACT, MESH, STATIONS, error
 
@@ -44,8 +43,6 @@ def test_no_coupling_gives_the_separate_inversions(joint):
 
 def test_problems_that_share_a_program_keep_their_own_bounds_labels_and_models():
     problems, solver = profile.pair(), jgeo.GaussNewton(tolerance=1e-6)
-    a, b = stand_ins(tuple(problems.values()), (solver, solver))
-    assert jax.tree.structure(a) == jax.tree.structure(b)
     joint = jgeo.invert_joint(problems, solvers=solver)
     assert joint.trust[0] == 1 and joint["density"].model.min() < 0 == joint["magnetisation"].model.min()
     for name, problem in problems.items():

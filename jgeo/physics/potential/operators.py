@@ -1,7 +1,7 @@
 """Gravity and magnetic forward operators."""
 
-import dataclasses
 import functools
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,11 +9,11 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, ScalarLike
+from jaxtyping import Array, ArrayLike, Float, Int, ScalarLike
 
 from jgeo.errors import InputError
 from jgeo.mesh import Mesh
-from jgeo.physics.operator import Operator
+from jgeo.physics.operator import Wrapped
 from jgeo.physics.potential.choice import choose
 from jgeo.physics.potential.geometry import Geometry, place
 from jgeo.physics.potential.prism import Kernel, namespace
@@ -26,24 +26,29 @@ TENSOR = ("xx", "xy", "xz", "yy", "yz", "zz")
 UNKNOWNS = ("susceptibility", "magnetisation", "vector")
 
 
-class PotentialField(Operator):
-    """What `Gravity` and `Magnetic` share: a linear map from cells to stations."""
+class CellField(eqx.Module):
+    """The linear map from cells to stations. It holds no label, so gravity and magnetics share programs."""
 
-    mesh: Mesh = eqx.field(static=True)
-    kind: str = eqx.field(static=True)
-    data_unit: str = eqx.field(static=True)
-    model_unit: str = eqx.field(static=True)
-    method: str = eqx.field(static=True)
-    linear: bool = eqx.field(static=True)
-    decay: float = eqx.field(static=True)
-    positions: Float[Array, "n columns"]
-    _product: Product
-    _channels: int = eqx.field(static=True)
-    _dtype: np.dtype = eqx.field(static=True)
+    product: Product
+    air: Int[Array, "*columns"] | None
+    shape: tuple[int, ...] = eqx.field(static=True)  # channels, layers, rows, columns
+    dtype: np.dtype = eqx.field(static=True)
 
-    @property
-    def model_shape(self) -> tuple[int, ...]:
-        return self.mesh.shape if self._channels == 1 else (self._channels, *self.mesh.shape)
+    @jax.jit
+    def __call__(self, model: Float[Array, "*shape"]) -> Float[Array, " n"]:
+        cells = self.in_rock(model.astype(self.dtype).reshape(self.shape))
+        return self.product(cells).astype(_float_type(model))
+
+    def in_rock(self, cells: Array) -> Array:
+        if self.air is None:
+            return cells
+        return jnp.where(jax.lax.broadcasted_iota(jnp.int32, self.shape, 1) >= self.air, cells, 0)
+
+
+class PotentialField(Wrapped):
+    """What `Gravity` and `Magnetic` share."""
+
+    function: CellField
 
     def __call__(self, model: Float[ArrayLike, "*shape"]) -> Float[Array, " n"]:
         if np.shape(model) != self.model_shape:
@@ -51,7 +56,7 @@ class PotentialField(Operator):
                 f"the model has shape {np.shape(model)}; this operator takes {self.model_shape}, "
                 "with layers from the top down before northing and easting"
             )
-        return _predict(self, model)
+        return self.function(model)
 
     def sensitivity(self, weights: Float[ArrayLike, " n"] | float = 1.0) -> Float[Array, "*shape"]:
         """The length of each column of diag(weights)·G, in the model's shape, without forming G.
@@ -65,15 +70,7 @@ class PotentialField(Operator):
             raise InputError(
                 f"weights has shape {np.shape(weights)}; give one a station: {len(self.positions)}"
             )
-        return _sensitivity(self, weights)
-
-    def unlabelled(self) -> "PotentialField":
-        """The same product, with nothing to tell gravity from magnetics."""
-        fields: dict[str, Any] = {
-            field.name: getattr(self, field.name) for field in dataclasses.fields(PotentialField)
-        }
-        fields.update(kind="", data_unit="", model_unit="", decay=0.0)
-        return PotentialField(**fields)
+        return _sensitivity(self.function, weights, self.positions, self.method).reshape(self.model_shape)
 
     def __repr__(self) -> str:
         count = self.positions.shape[-2]
@@ -97,46 +94,31 @@ def _fields(
         raise InputError(f"dtype is {dtype}; choose float32 or float64")
     points = place(mesh, stations, singular=form.ndim == 3, underground=underground)
     plan = choose(Geometry.of(mesh, points), Kernel.of(form, mesh.ndim), method, accuracy, dtype)
+    layers, *columns = mesh.shape
+    cells = len(form), layers, math.prod(columns[:-1]), columns[-1]
+    air = None if mesh.ground is None else jax.device_put(mesh.air)
     return {
+        "function": CellField(plan.build(), air, cells, dtype),
         "mesh": mesh,
+        "model_shape": mesh.shape if len(form) == 1 else (len(form), *mesh.shape),
         "method": plan.method,
         "linear": True,
         "decay": float(form.ndim),
         "positions": jax.device_put((points - mesh.origin).astype(dtype)),
-        "_product": plan.build(),
-        "_channels": len(form),
-        "_dtype": dtype,
     }
-
-
-def _as_cells(operator: PotentialField, model: Array) -> Array:
-    shape = operator.mesh.shape
-    return model.astype(operator._dtype).reshape(operator._channels, shape[0], -1, shape[-1])
-
-
-def _in_rock(mesh: Mesh, values: Array) -> Array:
-    return values if mesh.ground is None else jnp.where(mesh.active, values, 0)
 
 
 def _float_type(values: Array) -> Any:
     return values.dtype if jnp.issubdtype(values.dtype, jnp.floating) else float
 
 
-@jax.jit
-def _predict(operator: PotentialField, model: Array) -> Array:
-    return operator._product(_as_cells(operator, _in_rock(operator.mesh, model))).astype(_float_type(model))
-
-
-@jax.jit
-def _sensitivity(operator: PotentialField, weights: Array) -> Array:
-    like = _as_cells(operator, jnp.zeros(operator.model_shape))
-    squared = jnp.broadcast_to(weights, len(operator.positions)).astype(operator._dtype) ** 2
-    squares = operator._product.squares(squared, like)
-    if operator.method.startswith("fft"):  # far from every station, a layer's values drown in its rounding
+@eqx.filter_jit
+def _sensitivity(field: CellField, weights: Array, positions: Array, method: str) -> Array:
+    like, weights = jnp.zeros(field.shape, field.dtype), jnp.asarray(weights)
+    squares = field.product.squares(jnp.broadcast_to(weights, len(positions)).astype(field.dtype) ** 2, like)
+    if method.startswith("fft"):  # far from every station, a layer's values drown in its rounding
         squares = jnp.maximum(squares, jnp.finfo(like.dtype).eps * squares.max(axis=(2, 3), keepdims=True))
-    return _in_rock(operator.mesh, jnp.sqrt(squares).reshape(operator.model_shape)).astype(
-        _float_type(weights)
-    )
+    return field.in_rock(jnp.sqrt(squares)).astype(_float_type(weights))
 
 
 class Gravity(PotentialField):
@@ -178,11 +160,12 @@ class Gravity(PotentialField):
         axes = _compass(mesh, azimuth)
         form = functools.reduce(namespace(axes).outer, [axes[AXES.index(a)] for a in component])
         form = GRAVITATIONAL_CONSTANT * 1e3 * (1e9 if tensor else 1e5) * form[None]
-        for name, value in _fields(mesh, stations, form, method, accuracy, dtype, underground).items():
-            setattr(self, name, value)
-        self.kind = "gravity" if component == "z" else f"g{component}"
-        self.data_unit = "E" if tensor else "mGal"
-        self.model_unit = "g/cm³"
+        super().__init__(
+            **_fields(mesh, stations, form, method, accuracy, dtype, underground),
+            kind="gravity" if component == "z" else f"g{component}",
+            data_unit="E" if tensor else "mGal",
+            model_unit="g/cm³",
+        )
 
 
 class Magnetic(PotentialField):
@@ -235,11 +218,12 @@ class Magnetic(PotentialField):
         scale = (strength if unknown == "susceptibility" else MU_0 * 1e9) / (4 * np.pi)
         axes = _compass(mesh, azimuth)
         form = scale * (sources @ axes)[:, :, None] * (measured @ axes)
-        for name, value in _fields(mesh, stations, form, method, accuracy, dtype).items():
-            setattr(self, name, value)
-        self.kind = "magnetic"
-        self.data_unit = "nT"
-        self.model_unit = "SI" if unknown == "susceptibility" else "A/m"
+        super().__init__(
+            **_fields(mesh, stations, form, method, accuracy, dtype),
+            kind="magnetic",
+            data_unit="nT",
+            model_unit="SI" if unknown == "susceptibility" else "A/m",
+        )
 
 
 def _check_choice(name: str, value: str, choices: tuple[str, ...]) -> None:

@@ -10,7 +10,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from jgeo.errors import InputError, require_memory
 from jgeo.mesh import Mesh
-from jgeo.physics.operator import Operator, altered
+from jgeo.physics.operator import Operator
 from jgeo.physics.traveltime.eikonal import Stencil, mean_slowness
 from jgeo.physics.traveltime.grid import corners, locate, make_stencil, node_slowness
 from jgeo.physics.traveltime.ground import GroundPaths, ground_paths
@@ -42,7 +42,7 @@ class Traveltime(Operator):
     positions: Float[Array, "n columns"]
     _grid: Mesh
     _refine: int = eqx.field(static=True)
-    _rough: bool = eqx.field(static=True)
+    _rough: tuple[()] | None  # a mark with no leaves, which plain jit leaves alone
     _stencil: Stencil
     _shots: tuple[Int[Array, "blocks shots corners"], Float[Array, "blocks shots corners"]]
     _heard: Int[Array, " nodes"]
@@ -68,7 +68,7 @@ class Traveltime(Operator):
             )
         if not isinstance(refine, int | np.integer) or not 1 <= refine <= 16:
             raise InputError(f"refine is {refine!r}; give a whole number from 1 to 16")
-        self.mesh, self._refine, self._rough = mesh, int(refine), False
+        self.mesh, self._refine, self._rough = mesh, int(refine), None
         self._grid = grid = refined_mesh(mesh, refine)
         pairs = np.stack([picks.shots, picks.receivers])
         used = np.unique(pairs)
@@ -111,7 +111,7 @@ class Traveltime(Operator):
         return _coverage(self, self._checked(model))
 
     def with_rough_derivative(self) -> "Traveltime":
-        return altered(self, _rough=True)
+        return eqx.tree_at(lambda o: o._rough, self, (), is_leaf=lambda node: node is None)
 
     def _checked(self, model: ArrayLike) -> Array:
         if np.shape(model) != self.mesh.shape:
@@ -154,7 +154,9 @@ def _times(operator: Traveltime, velocity: Array, hold_trend: bool = False) -> A
     slowness = node_slowness(operator._grid, fine, hold_trend)
 
     def block(shots: tuple) -> Array:
-        tau = mean_slowness(Stencil(shots[0], shots[1], reach), slowness, shots[2], operator._rough)
+        tau = mean_slowness(
+            Stencil(shots[0], shots[1], reach), slowness, shots[2], operator._rough is not None
+        )
         return tau.reshape(slowness.size, -1)[operator._heard]
 
     heard = jax.lax.map(block, (offsets, near, interpolate(slowness, operator._shots)))
