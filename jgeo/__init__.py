@@ -55,6 +55,7 @@ from jgeo.survey import Field, Picks, Survey
 if TYPE_CHECKING:
     from jgeo import io, plot, processing, studies
     from jgeo.io import read_survey
+    from jgeo.workflow import Workflow, predict
 
 __all__ = [
     "GCV",
@@ -100,6 +101,7 @@ __all__ = [
     "TargetMisfit",
     "TotalVariation",
     "Traveltime",
+    "Workflow",
     "cross_gradient",
     "gardner",
     "gramian",
@@ -111,6 +113,7 @@ __all__ = [
     "likeness",
     "normalised_cross_gradient",
     "plot",
+    "predict",
     "processing",
     "read_survey",
     "studies",
@@ -125,4 +128,6 @@ def __getattr__(name: str) -> ModuleType | Any:
         return importlib.import_module(f"jgeo.{name}")
     if name == "read_survey":
         return getattr(importlib.import_module("jgeo.io"), name)
+    if name in ("Workflow", "predict"):
+        return getattr(importlib.import_module("jgeo.workflow"), name)
     raise AttributeError(f"module 'jgeo' has no attribute {name!r}")

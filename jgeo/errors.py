@@ -1,6 +1,9 @@
 """How jgeo refuses a job: bad input, too little memory, a missing extra."""
 
 import importlib
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 
@@ -13,6 +16,20 @@ class InputError(ValueError):
 
 class OffTargetWarning(UserWarning):
     """An inversion finished without fitting its data."""
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Say what was assumed, moved or dropped on the user's behalf."""
+    warnings.warn(message, category, stacklevel=3)
+
+
+@contextmanager
+def about(subject: str) -> Iterator[None]:
+    """Say what an input error is about."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{subject}: {error}") from error
 
 
 def machine_memory() -> int:

@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from jgeo.errors import InputError
+from jgeo.meshing import design, grid_points, ground_under
 from jgeo.survey import Picks, Survey
 
 
@@ -91,15 +92,11 @@ class Mesh:
                 Without it the top is level: at elevation 0 if the lowest station is within two cells
                 above that, and otherwise half a cell under that station.
         """
-        from jgeo.meshing import design
-
-        return design(surveys, cell, depth, padding, growth, topography)
+        return Mesh(*design(surveys, cell, depth, padding, growth, topography))
 
     def with_topography(self, topography: ArrayLike) -> "Mesh":
         """This mesh with air above the ground, given as points or as an xarray grid."""
-        from jgeo.meshing import grid_points, ground_under
-
-        return Mesh(self.widths, self.origin, ground_under(self, grid_points(topography)))
+        return Mesh(self.widths, self.origin, ground_under(self.edges[:-1], grid_points(topography)))
 
     @property
     def ndim(self) -> int:

@@ -8,7 +8,6 @@ import numpy as np
 from jaxtyping import ArrayLike, Float
 
 from jgeo.errors import InputError, require_inversion_memory
-from jgeo.mesh import Mesh
 from jgeo.survey import Picks, Survey, as_points
 
 Points = Float[np.ndarray, "n dim"]
@@ -24,8 +23,8 @@ def design(
     padding: int | None,
     growth: float,
     topography: ArrayLike | Literal["stations"] | None,
-) -> Mesh:
-    """The work of `Mesh.around`."""
+) -> tuple[list[np.ndarray], list[float], np.ndarray | None]:
+    """The widths, origin and ground of `Mesh.around`."""
     sets = [s.stations if isinstance(s, Survey | Picks) else as_points(s) for s in surveys]
     if len({s.shape[1] for s in sets}) != 1:
         raise InputError("give at least one survey, and either only profiles or only maps")
@@ -63,34 +62,39 @@ def design(
     if points is None:
         lowest = stations[:, -1].min()
         top = 0.0 if 0 <= lowest <= 2 * sizes.min() else lowest - first
-        return Mesh([*widths, below], [*corner, top])
+        return [*widths, below], [*corner, top], None
 
-    ground = ground_under(Mesh([*widths, below], [*corner, 0.0]), points)
+    ground = ground_under([c + np.r_[0, np.cumsum(w)] for c, w in zip(corner, widths, strict=True)], points)
     relief = math.ceil(np.ptp(ground) / below[0] - 1e-9)
     require_inversion_memory(math.prod(counts) * (len(below) + relief))
     thickness = np.r_[np.full(relief, below[0]), below]
-    return Mesh([*widths, thickness], [*corner, ground.max()], ground)
+    return [*widths, thickness], [*corner, ground.max()], ground
 
 
-def ground_under(mesh: Mesh, points: ArrayLike) -> Float[np.ndarray, "*columns"]:
-    """Ground elevation at each column: linear between the points, the nearest one's beyond them."""
+def ground_under(sides: Sequence[np.ndarray], points: ArrayLike) -> Float[np.ndarray, "*columns"]:
+    """Ground elevation at each column: linear between the points, the nearest one's beyond them.
+
+    `sides` holds the columns' edges along each horizontal coordinate.
+    """
+    names = ("distance", "elevation") if len(sides) == 1 else ("easting", "northing", "elevation")
+    centres, corner = [(e[1:] + e[:-1]) / 2 for e in sides], [e[0] for e in sides]
     known = as_points(points, "topography")
-    if known.shape[1] != mesh.ndim:
-        raise InputError(f"the topography has {known.shape[1]} columns; this mesh needs {mesh.coordinates}")
-    for axis, edges in enumerate(mesh.edges[:-1]):
+    if known.shape[1] != len(names):
+        raise InputError(f"the topography has {known.shape[1]} columns; this mesh needs {names}")
+    for axis, edges in enumerate(sides):
         if known[:, axis].max() < edges[0] or known[:, axis].min() > edges[-1]:
             raise InputError(
-                f"the topography's {mesh.coordinates[axis]} runs from {known[:, axis].min():g} to "
+                f"the topography's {names[axis]} runs from {known[:, axis].min():g} to "
                 f"{known[:, axis].max():g} m, outside the mesh ({edges[0]:g} to {edges[-1]:g} m); "
                 "give both in the same coordinates"
             )
-    if mesh.ndim == 2:
-        return np.interp(mesh.centres[0], *known[np.argsort(known[:, 0])].T)
+    if len(sides) == 1:
+        return np.interp(centres[0], *known[np.argsort(known[:, 0])].T)
     from scipy.interpolate import LinearNDInterpolator, NearestNDInterpolator
     from scipy.spatial import QhullError
 
-    where = known[:, :2] - mesh.origin[:2]
-    columns = np.stack(np.meshgrid(*mesh.centres[:2]), axis=-1) - mesh.origin[:2]
+    where = known[:, :2] - corner
+    columns = np.stack(np.meshgrid(*centres), axis=-1) - corner
     nearest = NearestNDInterpolator(where, known[:, 2])(columns)
     try:
         linear = LinearNDInterpolator(where, known[:, 2])(columns)

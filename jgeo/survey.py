@@ -55,6 +55,7 @@ class Survey:
         kind: "gravity", "gzz" or "magnetic", if known.
         field: the inducing field of a magnetic survey, if known.
         crs: the projection, where the stations came from longitude and latitude.
+        source: the file that it was read from, if any.
     """
 
     stations: Float[np.ndarray, "n dim"]
@@ -63,6 +64,7 @@ class Survey:
     kind: str | None = None
     field: Field | None = None
     crs: str | None = None
+    source: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "stations", as_points(self.stations))
@@ -85,6 +87,7 @@ class Picks:
         values: times in seconds, if there are any.
         sigma: their standard deviations, if known.
         topography: further points on the ground, if any.
+        source: as in `Survey`.
     """
 
     stations: Float[np.ndarray, "positions dim"]
@@ -93,6 +96,7 @@ class Picks:
     values: Float[np.ndarray, " n"] | None = None
     sigma: Float[np.ndarray, " n"] | None = None
     topography: Float[np.ndarray, "points dim"] | None = None
+    source: str | None = None
 
     kind = "traveltime"
 

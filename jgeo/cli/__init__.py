@@ -19,9 +19,13 @@ COMMANDS = ("demo", "invert", "forward", "info", "level", "process", "filter")
 EXITS = "Exit codes: 0 done, 2 bad input, 3 an inversion that finished off target."
 
 # The library's messages name its arguments. Here they name the options that set those.
+_PLAIN = "gravity|gzz|magnetic|traveltime|azimuth|crs|topography|trend|prior|coupling|rocks|drillholes"
 _AS_OPTIONS = {
     r"columns=\{'(\w+)': ([^}]*?)(, \.\.\.)?\}": r"--column \1 \2",
-    r"\bcrs='([^']*)'": r"--crs \1",
+    r"\b(sigma|bounds)=\{'(\w+)': \((\S+), (\S+)\)\}": r"--\1 \2 \3 \4",
+    r"\b(elevation|unit)=\{'(\w+)': '?([^'}]+)'?\}": r"--\1 \2 \3",
+    r"\bfield=\(INC, DEC, NT\)": "--field INC DEC NT",
+    rf"(?<= )({_PLAIN})=(?:'([^']*)'|([\w.-]+))": r"--\1 \2\3",
     r"\bunit='([^']*)'": r"--unit gravity \1",
     r"; give elevation$": "; give --elevation NAME M",
     r"give the mesh its topography": "give --topography F or --topography stations",

@@ -8,8 +8,9 @@ import numpy as np
 
 import jgeo
 from jgeo import example
-from jgeo.cli import report
-from jgeo.cli.folder import Folder
+from jgeo.cli.outputs import print_table
+from jgeo.workflow import report
+from jgeo.workflow.folder import Folder
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,6 +56,6 @@ def run(args: argparse.Namespace) -> int:
         ("likeness", "likeness", ".2f"),
     ):
         table.append((label, *(format(value, style) for value in np.take(joint.history[key], [0, -1]))))
-    report.print_table(table)
+    print_table(table)
     print(f"{joint.status} in {time.monotonic() - started:.0f} s; see {folder.path / 'figure.png'}")
     return 0 if joint.fitted else 3

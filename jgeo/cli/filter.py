@@ -4,8 +4,9 @@ import argparse
 
 import jgeo
 from jgeo.cli.inputs import add_crs_argument
-from jgeo.cli.outputs import check_figure_name, check_outputs, check_table_name, save_figure
+from jgeo.cli.outputs import check_figure_name, check_outputs, check_table_name
 from jgeo.errors import InputError
+from jgeo.workflow.report import save_figure
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

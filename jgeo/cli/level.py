@@ -4,9 +4,9 @@ import argparse
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from jgeo.cli.inputs import add_table_arguments, warn
+from jgeo.cli.inputs import add_table_arguments
 from jgeo.cli.outputs import check_outputs, check_table_name
-from jgeo.errors import InputError
+from jgeo.errors import InputError, warn
 
 if TYPE_CHECKING:
     import pandas as pd

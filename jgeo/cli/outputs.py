@@ -1,26 +1,10 @@
-"""Output files: checks of their names before any work, and the saving of figures."""
+"""Output: checks of files' names before any work, and tables on the screen."""
 
-import os
-import tempfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from jgeo.errors import InputError
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-
-def check_writable(option: str, given: str, folder: Path) -> None:
-    """Refuse the option's value if files cannot be made in `folder`, which need not exist yet."""
-    nearest = next(p for p in (folder, *folder.absolute().parents) if os.path.lexists(p))
-    if not nearest.is_dir():
-        raise InputError(f"{option} is {given}, but {nearest} is no folder; give a folder, new or old")
-    try:
-        tempfile.TemporaryFile(dir=nearest).close()
-    except OSError as error:
-        raise InputError(f"cannot write in {nearest} ({error.strerror}); give another {option}") from error
+from jgeo.workflow.folder import check_writable
 
 
 def check_outputs(inputs: Iterable[str | None], outputs: Mapping[str, str | None]) -> None:
@@ -49,11 +33,9 @@ def check_figure_name(file: str | None) -> None:
         raise InputError(f"{file} names no format for a figure; end it in .png, .pdf, .svg or .jpg")
 
 
-def save_figure(figure: "Figure", path: str | Path) -> None:
-    import matplotlib.pyplot as plt
-
-    from jgeo.io.atomic import atomic_path
-
-    plt.close(figure)
-    with atomic_path(path) as temporary:
-        figure.savefig(temporary, format=Path(path).suffix[1:].lower(), dpi=150)
+def print_table(rows: Sequence[Sequence[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for first, *others in rows:
+        print(
+            first.ljust(widths[0]), *(w.rjust(n) for w, n in zip(others, widths[1:], strict=True)), sep="  "
+        )

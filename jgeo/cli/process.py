@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import jgeo
-from jgeo.cli.inputs import warn
 from jgeo.cli.level import add_line_arguments, read_both, with_columns
-from jgeo.cli.outputs import check_figure_name, check_outputs, check_table_name, save_figure
-from jgeo.errors import InputError
+from jgeo.cli.outputs import check_figure_name, check_outputs, check_table_name
+from jgeo.errors import InputError, warn
+from jgeo.workflow.report import save_figure
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,9 +9,10 @@ import xarray as xr
 
 import jgeo
 from jgeo import example
-from jgeo.cli import invert, main
-from jgeo.cli.inputs import data_table
+from jgeo.cli import main
 from jgeo.solvers.invert import default_solver
+from jgeo.workflow import inverting
+from jgeo.workflow.report import data_table
 
 X = np.linspace(10, 90, 9)
 PEAK = 0.3 / (1 + ((X - 50) / 25) ** 2)
@@ -124,13 +125,13 @@ def test_repeated_stations_get_one_prediction():
 
 
 def test_joint_options_reach_the_library(arguments):
-    problems, scheme, options = arguments(
+    problems, options = arguments(
         "--gravity gravity.csv --magnetic magnetic.csv --field 60 0 5e4 --bounds magnetic 0 none "
         "--sigma gravity 0.5 10 --solver lsqr --coupling gramian --scheme sequential --weight 3"
     )
-    assert list(problems) == ["density", "susceptibility"] and isinstance(scheme, jgeo.Sequential)
+    assert list(problems) == ["density", "susceptibility"] and isinstance(options["scheme"], jgeo.Sequential)
     assert (options["coupling"], options["weight"]) == (jgeo.gramian, 3)
-    assert options["solvers"] == dict.fromkeys(problems, jgeo.LSQR())
+    assert options["solvers"] == jgeo.LSQR()
     assert (problems["susceptibility"].lower, problems["susceptibility"].upper) == (0, np.inf)
     np.testing.assert_allclose(problems["density"].sigma, 0.5 + 0.1 * PEAK)
 
@@ -146,8 +147,8 @@ def test_picks_bring_their_ground_start_and_solver(arguments):
         isinstance(solver or default_solver(problem), jgeo.LevenbergMarquardt) and problem.mesh.air.max() == 2
     )
     assert problem.upper == 4000 and np.median(problem.start) == pytest.approx(1500, rel=0.02)
-    problems, _, options = arguments("--traveltime line.sgt --gravity gravity.csv")
-    assert (list(problems), options["solvers"]) == (["density", "velocity"], {})
+    problems, options = arguments("--traveltime line.sgt --gravity gravity.csv")
+    assert (list(problems), options["solvers"]) == (["density", "velocity"], None)
     assert isinstance(default_solver(problems["velocity"]), jgeo.LevenbergMarquardt)
     last = data_table(picks, times).iloc[-1]
     assert (last.shot, last.receiver, last.receiver_distance, last.observed) == (8, 9, 90, times[-1])
@@ -165,7 +166,7 @@ def test_gravity_stations_within_a_given_mesh_mark_its_ground(arguments, capsys)
 
 
 def test_every_named_choice_needs_no_argument():
-    assert all(make().iterations for make in (invert.SOLVERS | invert.SCHEMES).values())
+    assert all(make().iterations for make in (inverting.SOLVERS | inverting.SCHEMES).values())
 
 
 def test_grids_in_degrees_share_one_projection(arguments):

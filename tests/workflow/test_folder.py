@@ -4,7 +4,7 @@ import tempfile
 import pytest
 
 from jgeo import InputError
-from jgeo.cli.folder import Folder
+from jgeo.workflow.folder import Folder
 
 
 def write(path, *names, text="new", inputs=()):

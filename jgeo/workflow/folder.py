@@ -9,25 +9,36 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from jgeo.cli.inputs import warn
-from jgeo.cli.outputs import check_writable
-from jgeo.errors import InputError
+from jgeo.errors import InputError, warn
 
 SUMMARY = "summary.json"
+
+
+def check_writable(option: str, given: str, folder: Path) -> None:
+    """Refuse the option's value if files cannot be made in `folder`, which need not exist yet."""
+    nearest = next(p for p in (folder, *folder.absolute().parents) if os.path.lexists(p))
+    if not nearest.is_dir():
+        raise InputError(f"{option} is {given}, but {nearest} is no folder; give a folder, new or old")
+    try:
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise InputError(f"cannot write in {nearest} ({error.strerror}); give another {option}") from error
 
 
 class Folder:
     """Checks, before any work, that `names` can be written without harm to the `inputs`."""
 
-    def __init__(self, path: str, names: Iterable[str], inputs: Iterable[str] = ()) -> None:
+    def __init__(
+        self, path: str | os.PathLike[str], names: Iterable[str], inputs: Iterable[str | Path] = ()
+    ) -> None:
         if not path:
-            raise InputError("--out is empty; give a folder's name")
-        self.path = Path(path).expanduser()
+            raise InputError("out is empty; give a folder's name")
+        self.path, self.names = Path(path).expanduser(), list(names)
         self.inputs = [Path(file).expanduser() for file in inputs]
-        check_writable("--out", path, self.path)
-        for name in (*names, SUMMARY):
+        check_writable("output folder", os.fspath(path), self.path)
+        for name in (*self.names, SUMMARY):
             if self.is_input(name):
-                raise InputError(f"the output {self.path / name} would replace an input; give another --out")
+                raise InputError(f"the output {self.path / name} would replace an input; give another folder")
 
     def is_input(self, name: str) -> bool:
         file = self.path / name

@@ -1,9 +1,9 @@
-"""What an inversion leaves behind: its files, its summary and a table."""
+"""What an inversion leaves behind: its files and its summary."""
 
 import json
 import math
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import jgeo
-from jgeo import JointResult, Mesh, Result
-from jgeo.cli.folder import Folder
-from jgeo.cli.inputs import MODELS, Surveys, data_table, projection
-from jgeo.cli.outputs import save_figure
+from jgeo import JointResult, Mesh, Picks, Result, Survey
 from jgeo.joint.members import data_sets, members
+from jgeo.workflow.folder import Folder
+from jgeo.workflow.surveys import MODELS, Surveys, projection
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
 UBC_FILES = {"density": "density.den", "susceptibility": "susceptibility.sus", "velocity": "velocity.mod"}
@@ -75,6 +75,7 @@ def _summary(result: Result | JointResult) -> dict[str, Any]:
         "seconds": 0.0,
         "cross_gradient": 0.0,
         "iterations": int(result.iterations),
+        "prior": next(iter(named.values())).labels.prior or None,
     }
     if isinstance(result, JointResult):
         summary |= {
@@ -130,9 +131,34 @@ def _finite(facts: Any) -> Any:
     return None if isinstance(facts, float) and not math.isfinite(facts) else facts
 
 
-def print_table(rows: Sequence[Sequence[str]]) -> None:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for first, *others in rows:
-        print(
-            first.ljust(widths[0]), *(w.rjust(n) for w, n in zip(others, widths[1:], strict=True)), sep="  "
-        )
+def data_table(survey: Survey | Picks, predicted: Any) -> "pd.DataFrame":
+    """The survey's coordinates, as they were read, beside its observed and predicted data."""
+    import pandas as pd
+
+    from jgeo.processing.projection import unproject
+
+    axes = (
+        ("distance", "elevation") if survey.stations.shape[1] == 2 else ("easting", "northing", "elevation")
+    )
+    columns: dict[str, Any] = {}
+    if isinstance(survey, Picks):
+        for end, rows in (("shot", survey.shots), ("receiver", survey.receivers)):
+            columns[end] = rows + 1  # as in the .sgt file
+            columns |= {f"{end}_{axis}": survey.stations[rows, i] for i, axis in enumerate(axes)}
+    else:
+        columns |= dict(zip(axes, survey.stations.T, strict=True))
+        if survey.crs:
+            degrees = unproject(columns["easting"], columns["northing"], survey.crs)
+            columns["longitude"], columns["latitude"] = np.round(degrees, 9)
+    columns |= {"observed": survey.values, "sigma": survey.sigma, "predicted": np.asarray(predicted)}
+    return pd.DataFrame({name: column for name, column in columns.items() if column is not None})
+
+
+def save_figure(figure: "Figure", path: str | Path) -> None:
+    import matplotlib.pyplot as plt
+
+    from jgeo.io.atomic import atomic_path
+
+    plt.close(figure)
+    with atomic_path(path) as temporary:
+        figure.savefig(temporary, format=Path(path).suffix[1:].lower(), dpi=150)

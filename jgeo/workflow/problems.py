@@ -1,0 +1,67 @@
+"""From surveys on a mesh to operators and problems."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from jgeo.errors import InputError, about
+from jgeo.joint.stack import stacked
+from jgeo.mesh import Mesh
+from jgeo.objective.problem import Problem
+from jgeo.objective.tomography import tomography
+from jgeo.physics import Gravity, Magnetic, Operator, Traveltime
+from jgeo.survey import Picks, Survey
+from jgeo.workflow.surveys import MODELS, Surveys, by_kind, origin
+
+Bounds = tuple[float | None, float | None]
+
+
+def make_operator(mesh: Mesh, survey: Survey | Picks, azimuth: float | None, **options: Any) -> Operator:
+    """The physics of the survey's kind. `options` go to `Gravity` or `Magnetic`."""
+    with about(origin(survey)):
+        if isinstance(survey, Picks):
+            return Traveltime(mesh, survey)
+        if survey.kind == "magnetic":
+            return Magnetic(mesh, survey.stations, survey.field, azimuth=azimuth or 0.0, **options)  # type: ignore[arg-type]
+        return Gravity(mesh, survey.stations, component="zz" if survey.kind == "gzz" else "z", **options)
+
+
+def model_bounds(bounds: Mapping[str, Bounds] | None, surveys: Surveys) -> dict[str, Bounds]:
+    """Each model's bounds, from those given by kind of data. Where gravity and gzz give some, both hold."""
+    limits: dict[str, tuple[float, float]] = {}
+    for name, pair in by_kind("bounds", bounds, surveys).items():
+        if not isinstance(pair, tuple | list) or len(pair) != 2:
+            raise InputError(f"the bounds of {name} are {pair!r}; give (low, high), with None for no bound")
+        before = limits.get(MODELS[name], (-math.inf, math.inf))
+        low = before[0] if pair[0] is None else max(pair[0], before[0])
+        high = before[1] if pair[1] is None else min(pair[1], before[1])
+        if not (low <= high and low < math.inf and high > -math.inf):
+            raise InputError(
+                f"bounds of {name}: the lower bound {low:g} must not lie above the upper bound {high:g}; "
+                "give the lower first, and none for no bound"
+            )
+        limits[MODELS[name]] = low, high
+    return {
+        model: (low if low > -math.inf else None, high if high < math.inf else None)
+        for model, (low, high) in limits.items()
+    }
+
+
+def make_problems(
+    mesh: Mesh, surveys: Surveys, bounds: Mapping[str, Bounds], trend: int | None, azimuth: float | None
+) -> dict[str, Problem]:
+    """One problem a model. Gravity and gzz share theirs."""
+    parts: dict[str, list[Problem]] = {}
+    for name, survey in surveys.items():
+        limits = bounds.get(MODELS[name], (None, None))
+        if isinstance(survey, Picks):
+            with about(origin(survey)):
+                problem = tomography(survey, mesh=mesh, bounds=limits)
+        else:
+            operator = make_operator(mesh, survey, azimuth)
+            problem = Problem(operator, survey.values, survey.sigma, bounds=limits, trend=trend)
+        parts.setdefault(MODELS[name], []).append(problem)
+    return {
+        model: found[0] if len(found) == 1 else stacked(found, bounds=bounds.get(model, (None, None)))
+        for model, found in parts.items()
+    }

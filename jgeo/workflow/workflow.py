@@ -1,0 +1,170 @@
+"""Data files in, a folder of results out."""
+
+import os
+import time
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import jgeo
+from jgeo import InputError, JointResult, Mesh, Picks, Prior, Problem, Result, Solver, Survey
+from jgeo.errors import import_extra, warn
+from jgeo.joint.members import data_sets, members
+from jgeo.joint.scheme import Scheme
+from jgeo.objective.couplings import Coupling
+from jgeo.workflow import report
+from jgeo.workflow.folder import Folder
+from jgeo.workflow.inverting import invert_problems
+from jgeo.workflow.problems import Bounds, make_problems, model_bounds
+from jgeo.workflow.sigma import with_sigma
+from jgeo.workflow.surveys import Data, File, read_surveys
+from jgeo.workflow.terrain import Topography, make_mesh, read_ground
+
+
+class Workflow:
+    """What `jgeo invert` does, in three steps: this constructor, `invert` and `write`.
+
+    Each argument is the command's option of that name. Those that differ between data sets are dicts
+    by the kind of data, as in `bounds={"magnetic": (0, None)}`. Whatever is assumed, a warning says.
+
+    Args:
+        gravity, gzz, magnetic, traveltime: each a file, or a `Survey` or `Picks`.
+        field: the inducing field's inclination, declination and strength, in place of the file's.
+        azimuth: a profile's bearing, in degrees east of north.
+        crs: as in `read_survey`. Every survey is brought into one projection.
+        columns: {role: header} for all files; "gravity.sigma" is for one, and "gravity" for its readings.
+        unit, elevation: by kind, as in `read_survey`.
+        mesh: a `Mesh`, or a UBC file. By default one is designed.
+        cell, depth: of the designed mesh, in metres.
+        topography: a file, points or a grid on the ground, or "stations".
+        sigma: by kind, (floor, percent of each reading), in place of the file's.
+        bounds: by kind, (low, high) on the model that those data see; None leaves a side open.
+        trend: the order of a polynomial to solve for in each potential-field data set; 0 is a base level.
+
+    Attributes:
+        surveys: by kind, in one frame and with their σ.
+        mesh: with its ground.
+        problems: by model: "density", "susceptibility", "velocity". Replace any before `invert`.
+    """
+
+    surveys: dict[str, Survey | Picks]
+    mesh: Mesh
+    problems: dict[str, Problem]
+
+    def __init__(
+        self,
+        *,
+        gravity: Data | None = None,
+        gzz: Data | None = None,
+        magnetic: Data | None = None,
+        traveltime: Data | None = None,
+        field: Sequence[float] | None = None,
+        azimuth: float | None = None,
+        crs: str | None = None,
+        columns: Mapping[str, str] | None = None,
+        unit: Mapping[str, str] | None = None,
+        elevation: Mapping[str, float] | None = None,
+        mesh: File | Mesh | None = None,
+        cell: float | None = None,
+        depth: float | None = None,
+        topography: Topography | None = None,
+        sigma: Mapping[str, Sequence[float]] | None = None,
+        bounds: Mapping[str, Bounds] | None = None,
+        trend: int | None = None,
+    ) -> None:
+        self._options = _record(locals())
+        self._started = time.monotonic()
+        self._latest: tuple[Any, dict[str, Any]] = None, {}
+        data = {"gravity": gravity, "gzz": gzz, "magnetic": magnetic, "traveltime": traveltime}
+        surveys = read_surveys(
+            data, field=field, azimuth=azimuth, crs=crs, columns=columns, unit=unit, elevation=elevation
+        )
+        if trend is not None and list(surveys) == ["traveltime"]:
+            warn("a trend has no effect on traveltimes")
+        limits = model_bounds(bounds, surveys)
+        ground = read_ground(topography, surveys, crs)
+        self.surveys = with_sigma(surveys, sigma, trend)
+        self.mesh = make_mesh(self.surveys, ground, mesh, cell, depth)
+        self.problems = make_problems(self.mesh, self.surveys, limits, trend, azimuth)
+        self._mesh_file = _files(mesh)
+        self._inputs = _files(mesh, topography, *(survey.source for survey in surveys.values()))
+
+    def invert(
+        self,
+        prior: Prior | str | None = None,
+        *,
+        solver: Solver | str | None = None,
+        coupling: Coupling | str | None = None,
+        scheme: Scheme | str | None = None,
+        weight: float | None = None,
+        progress: bool = False,
+    ) -> Result | JointResult:
+        """Invert `problems`: one alone, several jointly.
+
+        The arguments are those of `jgeo.invert` and `jgeo.invert_joint`, or the command line's names for
+        them, such as solver="compact". None is the default; coupling="none" inverts separately.
+        """
+        options = _record(locals())
+        result = invert_problems(
+            self.problems, prior, solver, progress, coupling=coupling, scheme=scheme, weight=weight
+        )
+        self._latest = result, options
+        return result
+
+    def write(self, out: File, result: Result | JointResult, *, vtk: bool = False) -> dict[str, Any]:
+        """Write a result of these surveys into the folder `out`, and return what summary.json holds.
+
+        Args:
+            vtk: also write models.vtr, for ParaView.
+        """
+        self._require_own(result)
+        folder = self.folder(out, vtk)
+        options = self._options | (self._latest[1] if self._latest[0] is result else {})
+        figure = jgeo.plot.summary(result)
+        return report.write_files(folder, folder.names, result, self.surveys, figure, options, self._started)
+
+    def folder(self, out: File, vtk: bool = False) -> Folder:
+        """The folder that `write` would fill. Making it checks that it can be written."""
+        if vtk:
+            import_extra("pyevtk.hl", "vtk")
+        names, own = report.file_names(self.surveys, self.mesh, vtk), Path(out, "mesh.msh").expanduser()
+        if own.exists() and any(own.samefile(file) for file in self._mesh_file):
+            names = [name for name in names if name != own.name]
+        return Folder(out, names, self._inputs)
+
+    def _require_own(self, result: Result | JointResult) -> None:
+        counts = {d.kind: len(d.observed) for member in members(result).values() for d in data_sets(member)}
+        if any(counts.get(name) != len(survey) for name, survey in self.surveys.items()):
+            raise InputError(f"the result holds the data {counts}, not those of {self}; invert its problems")
+
+    def __repr__(self) -> str:
+        return f"Workflow({', '.join(f'{len(s):,} {name}' for name, s in self.surveys.items())}; {self.mesh})"
+
+
+def _files(*given: Any) -> list[Path]:
+    paths = (Path(each).expanduser() for each in given if isinstance(each, str | os.PathLike))
+    return [path for path in paths if path.exists()]
+
+
+def _record(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments that were given, fit for JSON."""
+    return {
+        name: _plain(value)
+        for name, value in arguments.items()
+        if value is not None and value is not False and name not in ("self", "progress")
+    }
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _plain(each) for key, each in value.items()}
+    if isinstance(value, tuple | list | np.ndarray) and len(value) <= 3:
+        return list(map(_plain, value))
+    if isinstance(value, str | os.PathLike):
+        return os.fspath(value)
+    if value is None or isinstance(value, bool):
+        return value
+    return float(value) if isinstance(value, Real) else getattr(value, "__name__", type(value).__name__)
