@@ -23,6 +23,12 @@ _OPENINGS = {
     "IAGA-2002": r"Format\s+IAGA-?2002",
     "ASEG-GDF2": r"DEFN\s.*ST *=",
 }
+# A line near the top that only one format has.
+_SIGNS = {
+    "GSM-19": r"/? *Gem Systems +GSM-?19",
+    "CG-5": r"(/\s*CG-5 S(URVEY|ETUP)|/?-+\w.*-GRAV\.-+SD\.-)",
+    "CG-6": r"/? *Station\W+Date\W+Time\W+CorrGrav\b",
+}
 
 
 def sibling(path: PathLike, suffix: str) -> Path | None:
@@ -57,6 +63,9 @@ class Source:
         head, suffixes = self.text[:200_000], [s.lower() for s in Path(self.path).suffixes]
         for name, opening in _OPENINGS.items():
             if re.match(rf"(?i)\s*{opening}", head):
+                return name
+        for name, sign in _SIGNS.items():
+            if re.search(rf"(?im)^[ \t\"]*{sign}", head[:20_000]):
                 return name
         if ".dat" in suffixes and sibling(self.path, ".dfn"):
             return "ASEG-GDF2"

@@ -9,6 +9,8 @@ import pandas as pd
 from jgeo.errors import InputError
 from jgeo.io.atomic import atomic_path
 from jgeo.io.formats.airborne import parse_gdf2, parse_iaga, parse_xyz
+from jgeo.io.formats.gem import parse_gsm19
+from jgeo.io.formats.scintrex import parse_cg5, parse_cg6
 from jgeo.io.formats.ubc_observations import parse_observations
 from jgeo.io.meaning.columns import UNITS, split_header, unit_size
 from jgeo.io.source import Source
@@ -21,6 +23,9 @@ _PARSERS = {
     "Geosoft XYZ": parse_xyz,
     "ASEG-GDF2": parse_gdf2,
     "IAGA-2002": parse_iaga,
+    "GSM-19": parse_gsm19,
+    "CG-5": parse_cg5,
+    "CG-6": parse_cg6,
     "UBC observations": parse_observations,
 }
 
