@@ -8,10 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from jgeo.errors import InputError
-from jgeo.io.atomic import atomic_path
-from jgeo.io.formats.geotiff import parse_geotiff, write_geotiff
-from jgeo.io.formats.netcdf import parse_netcdf
-from jgeo.io.formats.rasters import Raster, parse_esri, parse_geosoft, parse_surfer
+from jgeo.io.formats.gdal import write_geotiff
+from jgeo.io.formats.gdal_grids import parse_ers, parse_esri, parse_geotiff, parse_surfer
+from jgeo.io.formats.geosoft_grids import parse_grd, parse_gxf
+from jgeo.io.formats.netcdf import parse_netcdf, write_netcdf
+from jgeo.io.formats.rasters import Raster
+from jgeo.io.formats.zmap import parse_zmap
 from jgeo.io.meaning.columns import Columns, split_header
 from jgeo.io.meaning.coordinates import LOCAL, is_geographic, look_like_degrees
 from jgeo.io.meaning.positions import DEGREES, METRES
@@ -22,21 +24,24 @@ from jgeo.io.text.numbers import mask_dummies
 
 _RASTERS = {
     "GeoTIFF": parse_geotiff,
-    "Geosoft GRD": parse_geosoft,
+    "Geosoft GRD": parse_grd,
     "Surfer grid": parse_surfer,
     "ESRI ASCII grid": parse_esri,
+    "ER Mapper": parse_ers,
+    "GXF": parse_gxf,
+    "ZMAP": parse_zmap,
 }
 
 
 def read_grid(path: PathLike, *, variable: str | None = None, crs: str | None = None) -> xr.DataArray:
-    """Read netCDF, GeoTIFF, Geosoft GRD, Surfer, ESRI ASCII, or a table whose rows lie on a grid.
+    """Read netCDF, GeoTIFF, Geosoft GRD, GXF, Surfer, ESRI ASCII, ER Mapper, ZMAP or a gridded table.
 
     The dimensions ascend, and are (northing, easting) in metres or (latitude, longitude) in degrees.
     A rotated grid has dimensions (y, x) and 2D coordinates. Holes are NaN. Values keep the file's unit;
     `attrs` holds "units" and "crs" where the file states them.
 
     Args:
-        variable: which variable or column to read, where the file has several.
+        variable: which variable, band or column to read, where the file has several.
         crs: the file's coordinate system, where it states none: "EPSG:4326" for degrees,
             "local" for metres that could be mistaken for them.
     """
@@ -67,8 +72,8 @@ def parse_grids(source: Source, crs: str | None = None) -> xr.Dataset:
             if source.format == "netCDF":
                 grids, stated = parse_netcdf(source)
             else:
-                grids, stated = _from_raster(_RASTERS[source.format](source))
-    if stated is None and (beside := sibling(path, ".prj")):
+                grids, stated = _from_rasters(_RASTERS[source.format](source))
+    if stated in (None, LOCAL) and (beside := sibling(path, ".prj")):
         stated = read_text(beside).strip()
     for name, grid in grids.data_vars.items():
         grids[name] = grid.copy(data=mask_dummies(grid.values.astype(np.float64), str(path)))
@@ -121,7 +126,8 @@ def _referenced(grids: xr.Dataset, crs: str | None, path: PathLike) -> xr.Datase
     return grids.assign_attrs({} if crs in (None, LOCAL) else {"crs": crs})
 
 
-def _from_raster(raster: Raster) -> tuple[xr.Dataset, str | None]:
+def _from_rasters(bands: list[Raster]) -> tuple[xr.Dataset, str | None]:
+    raster = bands[0]
     row, column = (np.arange(n) for n in raster.values.shape)
     (x, y), across, down = raster.origin, raster.across, raster.down
     coords: dict[str, object]
@@ -136,8 +142,11 @@ def _from_raster(raster: Raster) -> tuple[xr.Dataset, str | None]:
             ("northing", "easting"),
             {"easting": x + column * across[0], "northing": y + row * down[1]},
         )
-    attrs = {"units": raster.unit} if raster.unit else {}
-    return xr.Dataset({raster.name or "values": (dims, raster.values, attrs)}, coords), raster.crs
+    names = [band.name or "values" for band in bands]
+    if len({*names, *coords}) < len(names) + len(coords):
+        names = [f"band_{n + 1}" for n in range(len(bands))]
+    variables = [(dims, band.values, {"units": band.unit} if band.unit else {}) for band in bands]
+    return xr.Dataset(dict(zip(names, variables, strict=True)), coords), raster.crs
 
 
 def _from_table(table: pd.DataFrame, path: PathLike) -> tuple[xr.Dataset, str | None]:
@@ -183,19 +192,7 @@ def write_grid(grid: xr.DataArray, path: PathLike) -> None:
     name, suffixes = str(grid.name or "values"), [suffix.lower() for suffix in Path(path).suffixes] or [""]
     crs, unit = grid.attrs.get("crs"), grid.attrs.get("units")
     if suffixes[-1] == ".nc":
-        file = grid.copy().drop_encoding().to_dataset(name=name.replace("/", " per "))
-        for variable in file.variables.values():
-            variable.attrs = {
-                key: value
-                if isinstance(value, str | float | int | np.number) and not isinstance(value, bool)
-                else str(value)
-                for key, value in variable.attrs.items()
-                if value is not None
-            }
-        for axis, way in ((x, "east"), (y, "north")):
-            file[axis].attrs["units"] = "m" if x == "easting" else f"degrees_{way}"
-        with atomic_path(path) as temporary:
-            file.to_netcdf(temporary, engine="h5netcdf")
+        write_netcdf(path, grid.rename(name), (x, y))
     elif suffixes[-1] in (".tif", ".tiff"):
         steps = [np.diff(np.sort(grid[axis].values)) for axis in (x, y)]
         if set(grid.dims) != {x, y} or any(not s.size or np.ptp(s) > 1e-4 * s.mean() for s in steps):

@@ -9,7 +9,7 @@ from jgeo.errors import InputError
 from jgeo.io.text.encoding import PathLike, decode, read_bytes
 from jgeo.io.text.numbers import NUMBER, Rows, leading_numbers
 
-GRIDS = ("netCDF", "GeoTIFF", "Geosoft GRD", "Surfer grid", "ESRI ASCII grid")
+GRIDS = ("netCDF", "GeoTIFF", "Geosoft GRD", "Surfer grid", "ESRI ASCII grid", "ER Mapper", "GXF", "ZMAP")
 
 LINE_MARK = re.compile(r"(?im)^[ \t]*(line|tie|trend|random|base|test)[ \t]+([a-z]{0,3}\d\S*)[ \t]*$")
 _MAGIC = {
@@ -25,6 +25,9 @@ _OPENINGS = {
 }
 # A line near the top that only one format has.
 _SIGNS = {
+    "ER Mapper": r"DatasetHeader\s+Begin",
+    "GXF": r"(?-i:#(POINTS|PTSEPARATION|RWSEPARATION))\s+[\d.]",
+    "ZMAP": r"@.*,\s*GRID\s*,",
     "GSM-19": r"/? *Gem Systems +GSM-?19",
     "CG-5": r"(/\s*CG-5 S(URVEY|ETUP)|/?-+\w.*-GRAV\.-+SD\.-)",
     "CG-6": r"/? *Station\W+Date\W+Time\W+CorrGrav\b",
@@ -41,6 +44,8 @@ def sibling(path: PathLike, suffix: str) -> Path | None:
 
 class Source:
     def __init__(self, path: PathLike, encoding: str | None = None) -> None:
+        if Path(path).name and not Path(path).suffix:  # ER Mapper's raw values, which its header describes
+            path = sibling(path, ".ers") or path
         self.path, self.encoding = path, encoding
         self.content = read_bytes(path)
         self.binary = _binary_format(self.content)

@@ -4,7 +4,7 @@ import struct
 import numpy as np
 import pyproj
 import pytest
-import tifffile
+import rasterio
 import xarray as xr
 from PIL import Image, TiffImagePlugin
 
@@ -15,6 +15,13 @@ VALUES = np.array([[1.5, 2, 3], [4, np.nan, 6]])
 GRID = xr.DataArray(VALUES, [("northing", [2000.0, 2050]), ("easting", [1000.0, 1100, 1200])])
 SURFER = "DSAA\n3 2\n1000 1200\n2000 2050\n1.5 6\n1.5 2 3\n4 1.70141e38\n6\n"
 ESRI = "NCOLS 3\nNROWS 2\nXLLCORNER 950\nYLLCORNER 1975\nDX 100\nDY 50\nNODATA_value -1\n4 -1 6\n1.5 2 3\n"
+GXF = (
+    "A remark\n#POINTS\n3\n#ROWS\n2\n#PTSEPARATION\n100\n#RWSEPARATION\n50\n#XORIGIN\n1000\n#YORIGIN\n2000\n"
+)
+ZMAP = (
+    "! a remark\n@grid HEADER, GRID, 4\n 8, -99.0, , 1, 1\n 2, 3, 1000, 1200, 2000, 2050\n 0.0, 0.0, 0.0\n@\n"
+    "     4.0     1.5\n   -99.0     2.0\n     6.0     3.0\n"
+)
 
 
 def filled(dummy, dtype):
@@ -41,6 +48,17 @@ FILES = {
     "ESRI compressed": gzip.compress(ESRI.encode()),
     "Geosoft": geosoft(filled(-1e32, "<f4")),
     "Geosoft by columns": geosoft(filled(-1e32, "<f4").T, order=-1),
+    "ESRI with stars": ESRI.replace("4 -1", "4 *").replace("NODATA_value -1\n", ""),
+    "Surfer text with NaN": SURFER.replace("1.70141e38", "NaN").encode("utf-16"),
+    "ZMAP": ZMAP,
+    "ZMAP with fields that touch": ZMAP.replace(" 8,", " 3,")
+    .replace("-99.0", "-9.")
+    .replace(" " * 5, "")
+    .replace("   -9.", "-9."),
+    "ZMAP with a word for null": ZMAP.replace(" -99.0, ,", " , none,").replace("-99.0", "none"),
+    "GXF": GXF + "#DUMMY\n40\n#GRID\n1.5 2 3\n4 40\n6\n",
+    "GXF scaled": GXF + '#TRANSFORM\n0.5, 1, "nT"\n#DUMMY\n-1e32\n#GRID\n1 2 4\n6 -1e32 10\n',
+    "GXF in base 90": GXF + "#TRANSFORM\n0.5 -44\n#GTYPE\n2\n#GRID\n&&&'&)\n&+!!&/\n",
     "table": "1200 2050 6\n1000 2050 4\n1000 2000 1.5\n1100 2000 2\n1200 2000 3\n",
 }
 
@@ -65,6 +83,78 @@ def test_one_of_several_variables_is_chosen(tmp_path):
         read_grid(tmp_path / "g.nc")
 
 
+@pytest.mark.parametrize(
+    ("sense", "rows"),
+    {
+        -1: "1.5 4 2 * 3 6",
+        2: "4 1.5 * 2 6 3",
+        -2: "4 * 6 1.5 2 3",
+        3: "6 * 4 3 2 1.5",
+        -3: "6 3 * 2 4 1.5",
+        4: "3 6 2 * 1.5 4",
+        -4: "3 2 1.5 6 * 4",
+    }.items(),
+)
+@pytest.mark.filterwarnings("ignore:.*bottom left corner")
+def test_gxf_in_every_sense(file, sense, rows):
+    by_columns = GXF.replace("POINTS\n3\n#ROWS", "ROWS\n3\n#POINTS").replace("#PT", "#..")
+    by_columns = by_columns.replace("#RW", "#PT").replace("#..", "#RW")
+    header = by_columns if sense in (-1, 2, -3, 4) else GXF
+    xr.testing.assert_equal(read_grid(file(f"{header}#SENSE\n{sense}\n#GRID\n{rows}\n")), GRID)
+
+
+def test_gxf_turns_about_its_origin_and_states_its_projection(file):
+    projection = (
+        '#UNIT_LENGTH\n"m",1\n#MAP_PROJECTION\n"WGS 84 / UTM zone 54S"\n"WGS 84",6378137,0.0818191908426,0\n'
+        '"Transverse Mercator",0,141,0.9996,500000,10000000\n'
+    )
+    grid = read_grid(file(GXF + projection + "#ROTATION\n90\n#GRID\n1.5 2 3\n4 5 6\n"))
+    np.testing.assert_allclose([grid[1, 2], grid.easting[1, 2], grid.northing[1, 2]], [6, 950, 2200])
+    there = pyproj.Transformer.from_crs(grid.crs, 32754, always_xy=True).transform(4e5, 7e6)
+    np.testing.assert_allclose(there, (4e5, 7e6), rtol=0, atol=0.01)
+    feet = read_grid(file(GXF + "#UNIT_LENGTH\nft,0.3048\n#GRID\n1.5 2 3\n4 5 6\n"))
+    np.testing.assert_allclose(feet.easting, GRID.easting * 0.3048)
+
+
+@pytest.mark.parametrize(
+    ("kind", "hole", "attrs"),
+    [
+        ("f4", -32768, {"valid_range": np.float32([-500, 500])}),
+        ("f4", 7, {"valid_max": 6.0}),
+        ("i2", -32767, {"scale_factor": 0.5}),
+        ("i2", 13, {"scale_factor": 0.5, "valid_range": np.int16([3, 12])}),
+        ("i2", 13, {"scale_factor": 0.5, "valid_range": np.float32([1.5, 6])}),
+        ("i1", -1, {"scale_factor": 0.5, "_Unsigned": "true", "valid_range": np.int8([0, -2])}),
+    ],
+)
+def test_holes_by_the_rules_of_netcdf(tmp_path, kind, hole, attrs):
+    stored = np.nan_to_num(VALUES / attrs.get("scale_factor", 1), nan=hole).astype(kind)
+    GRID.copy(data=stored).assign_attrs(attrs).to_netcdf(tmp_path / "g.nc", engine="scipy")
+    xr.testing.assert_equal(read_grid(tmp_path / "g.nc"), GRID)
+
+
+@pytest.mark.parametrize("cells", [0, 1])
+def test_a_gmt3_grid(tmp_path, cells):
+    pairs = {
+        "x_range": [1000 - 50 * cells, 1200 + 50 * cells],
+        "y_range": [2000 - 25 * cells, 2050 + 25 * cells],
+    }
+    old = xr.Dataset({name: ("side", pair) for name, pair in (pairs | {"dimension": [3, 2]}).items()})
+    old["z"] = ("xysize", VALUES[::-1].ravel() / 2, {"node_offset": cells, "scale_factor": 2.0})
+    old.to_netcdf(tmp_path / "g.grd", engine="scipy")
+    xr.testing.assert_equal(read_grid(tmp_path / "g.grd"), GRID)
+
+
+def test_a_projection_given_by_cf_parameters_alone(tmp_path):
+    mapping = {key: value for key, value in pyproj.CRS(32754).to_cf().items() if key != "crs_wkt"}
+    grid = GRID.assign_attrs(grid_mapping="utm")
+    xr.Dataset({"other": ((), 0, {"crs": "EPSG:4326"}), "utm": ((), 0, mapping), "z": grid}).to_netcdf(
+        tmp_path / "g.nc"
+    )
+    there = pyproj.Transformer.from_crs(read_grid(tmp_path / "g.nc").crs, 32754, always_xy=True)
+    np.testing.assert_allclose(there.transform(4e5, 7e6), (4e5, 7e6), rtol=0, atol=0.01)
+
+
 @pytest.mark.parametrize("predictor", [1, 3])
 def test_an_lzw_geotiff_from_another_writer(tmp_path, predictor):
     tags = TiffImagePlugin.ImageFileDirectory_v2()
@@ -78,12 +168,29 @@ def test_an_lzw_geotiff_from_another_writer(tmp_path, predictor):
 
 
 def test_a_written_geotiff_is_tied_at_its_corner(tmp_path):
-    write_grid(GRID.assign_attrs(crs="EPSG:32754"), tmp_path / "g.tif")
-    with tifffile.TiffFile(tmp_path / "g.tif") as tiff:
-        np.testing.assert_array_equal(tiff.asarray(), VALUES[::-1])
-        keys = tiff.geotiff_metadata
-    assert (keys["ModelTiepoint"][3:5], keys["ModelPixelScale"][:2]) == ([950, 2075], [100, 50])
-    assert (keys["ProjectedCSTypeGeoKey"], keys["GTRasterTypeGeoKey"]) == (32754, 1)
+    write_grid(GRID.astype("f4").assign_attrs(crs="EPSG:32754"), tmp_path / "g.tif")
+    with Image.open(tmp_path / "g.tif") as image:
+        assert (image.tag_v2[33922][3:5], image.tag_v2[33550][:2]) == ((950, 2075), (100, 50))
+        keys = {key: value for key, _, _, value in np.reshape(image.tag_v2[34735], (-1, 4))}
+    assert (keys[3072], keys[1025]) == (32754, 1)
+
+
+@pytest.mark.parametrize("suffix", [".nc", ".tif"])
+@pytest.mark.parametrize(
+    "crs", [None, "EPSG:32754", "EPSG:4202", "+proj=eqc +lon_0=140 +lat_ts=20 +R=6371000"]
+)
+def test_gdal_finds_what_we_write_in_its_place(tmp_path, suffix, crs):
+    grid, scale = GRID.assign_attrs(crs=crs), 100 if crs == "EPSG:4202" else 1
+    if scale != 1:
+        grid = grid.assign_coords({name: grid[name] / scale for name in grid.dims})
+        grid = grid.rename(easting="longitude", northing="latitude")
+    write_grid(grid[::-1, ::-1].T, tmp_path / f"g{suffix}")
+    with rasterio.open(tmp_path / f"g{suffix}") as file:
+        np.testing.assert_array_equal(file.read(1), VALUES[::-1])
+        np.testing.assert_allclose(scale * np.array(file.transform)[:6], [100, 0, 950, 0, -50, 2075])
+        if crs:
+            there = pyproj.Transformer.from_crs(file.crs.to_wkt(), crs, always_xy=True).transform(10, 20)
+            np.testing.assert_allclose(there, (10, 20), atol=1e-6)
 
 
 @pytest.mark.parametrize("suffix", [".nc", ".tif", ".csv"])
@@ -121,6 +228,15 @@ def test_metres_are_not_taken_for_degrees(file):
         (SURFER.replace("3 2", "-3 2"), "header is damaged"),
         (ESRI.replace("DX 100\n", ""), "no cellsize"),
         (ESRI.replace("DX 100", "DX 0"), "eastings are repeated"),
+        (ESRI.replace("YLLCORNER", "YLLCENTER"), "no xllcorner and yllcorner"),
+        (ESRI.replace("2 3", "2 x"), "line 9: 'x' is not a number"),
+        (ESRI + "7\n", "but holds 7 values"),
+        (ZMAP.replace("6.0", "6.o"), "line 9: '6.o'"),
+        (ZMAP[:-9], "but holds 5 values"),
+        (FILES["GXF"][:-2], "but holds 5 values"),
+        (FILES["GXF in base 90"][:-3], "but holds 5 values|damaged"),
+        (FILES["Surfer 6"][:-2], "damaged"),
+        (FILES["Surfer 7"][:-2], "damaged"),
         (FILES["Geosoft"][:-5], "but holds 4 values"),
         (FILES["Surfer 7"][:30], "damaged"),
         (b"\x89HDF\r\n\x1a\n" + bytes(99), "damaged"),

@@ -77,7 +77,7 @@ def check_cells(count: int, path: PathLike) -> None:
         raise InputError(f"{path} claims {count:,} cells, above the limit of {MAX_CELLS:,}; check its header")
 
 
-def read_bytes(path: PathLike) -> bytes:
+def read_bytes(path: PathLike, unpack: bool = True) -> bytes:
     """The file's content, unpacked if it is gzip, bzip2, xz or zip."""
     file = Path(path).expanduser()
     if file.is_dir():
@@ -87,7 +87,7 @@ def read_bytes(path: PathLike) -> bytes:
     _check_size(file.stat().st_size, path)
     with file.open("rb") as raw:
         try:
-            stream, content = _unpacked(raw, path), io.BytesIO()
+            stream, content = _unpacked(raw, path) if unpack else raw, io.BytesIO()
             while block := stream.read(2**24):
                 content.write(block)
                 _check_size(content.tell(), path)

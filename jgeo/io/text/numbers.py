@@ -89,8 +89,9 @@ def leading_numbers(words: list[str]) -> list[str]:
 class Rows:
     """The lines of a file that holds only numbers and comments, as UBC, .sgt and text grid files do."""
 
-    def __init__(self, text: str, path: PathLike) -> None:
+    def __init__(self, text: str, path: PathLike, first_line: int = 1) -> None:
         self.path = path
+        text = "\n" * (first_line - 1) + text
         text = re.sub(r"(?:[!#]|```).*", "", text).replace(";", " ").replace('"', " ")
         if "," in text:
             if "." not in text and not re.search(r",(?!\d)|,\S*,", text):
