@@ -12,7 +12,7 @@ def add_data_arguments(group: Any) -> None:
     group.add_argument("--gravity", metavar="F", help="gravity in mGal: a table, a grid or UBC observations")
     group.add_argument("--gzz", metavar="F", help="the vertical gravity gradient in Eötvös")
     group.add_argument("--magnetic", metavar="F", help="the total-field anomaly in nT")
-    group.add_argument("--traveltime", metavar="F", help="first arrivals, as .sgt")
+    group.add_argument("--traveltime", metavar="F", help="first arrivals, as .sgt or a table")
 
 
 def add_crs_argument(group: Any) -> None:

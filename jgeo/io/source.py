@@ -1,11 +1,14 @@
 """A file, read once, and the format that its content shows."""
 
+import math
 import re
 import struct
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 
 from jgeo.errors import InputError
+from jgeo.io.formats.workbook import sheet_text
 from jgeo.io.text.encoding import PathLike, decode, read_bytes
 from jgeo.io.text.numbers import NUMBER, Rows, leading_numbers
 
@@ -21,7 +24,7 @@ _OPENINGS = {
     "Surfer grid": r"DSAA\s",
     "ESRI ASCII grid": r"n(cols|rows)\s+\d",
     "IAGA-2002": r"Format\s+IAGA-?2002",
-    "ASEG-GDF2": r"DEFN\s.*ST *=",
+    "ASEG-GDF2": r"DEFN[\s\d].*ST *=",
 }
 # A line near the top that only one format has.
 _SIGNS = {
@@ -48,6 +51,9 @@ class Source:
             path = sibling(path, ".ers") or path
         self.path, self.encoding = path, encoding
         self.content = read_bytes(path)
+        self.workbook = self.content.startswith(b"PK\x03\x04")  # any other archive has been unpacked
+        if self.workbook:
+            self.content, self.encoding = sheet_text(self.content, path), "utf-8"
         self.binary = _binary_format(self.content)
 
     @cached_property
@@ -60,6 +66,12 @@ class Source:
     @cached_property
     def rows(self) -> Rows:
         return Rows(self.text, self.path)
+
+    @property
+    def has_named_columns(self) -> bool:
+        """Whether it is a table, and does not open with a count, as a file that only looks like one may."""
+        counted = re.match(r"(\s*[#!].*\n)*\s*\d+[ \t]*([#!].*)?\n", self.text[:10_000])
+        return self.format in ("text table", "xlsx", "Geosoft XYZ", "ASEG-GDF2") and not counted
 
     @cached_property
     def format(self) -> str:
@@ -82,7 +94,11 @@ class Source:
             return "UBC mesh"
         if _is_xyz(head):
             return "Geosoft XYZ"
-        return _numeric_format(head) or "text table"
+        if ".fld" in suffixes and re.fullmatch(r"[-+.\deEnNaA\s]*", self.rows.text[:200_000]):
+            return "UBC model"  # of vectors, which only the name tells from a list of points
+        if (numeric := _numeric_format(head)) is None and _is_2d_topography(self.text):
+            return "UBC observations"
+        return numeric or ("xlsx" if self.workbook else "text table")
 
 
 def _binary_format(content: bytes) -> str | None:
@@ -103,6 +119,22 @@ def _is_xyz(head: str) -> bool:
     ):
         return True
     return bool(re.match(r"(\s*/.*\n)+\s*[-+.\d*][^;\n]*$", head, re.MULTILINE))
+
+
+def _is_2d_topography(text: str) -> bool:
+    """Whether the first of the pairs of numbers is a count and the mesh's top, and not a point."""
+    if not re.match(r"(\s*[!#].*\n)*\s*\d+[ \t,;]+[-+.\d][^\s;]*[ \t;]*([!#].*)?\n", text[:10_000]):
+        return False
+    try:
+        rows = Rows(text, "").split()
+        count, *x = (float(first) for _, (first, _) in rows)
+    except (InputError, ValueError):
+        return False
+    steps = [b - a for a, b in pairwise([count, *x])]
+    if len(x) < 2 or math.isclose(min(steps), max(steps)):
+        return False
+    # A wrong count, which the reader will name, still breaks the order of the points.
+    return count == len(x) or (count >= len(x) / 2 and steps[0] < 0 < min(steps[1:]))
 
 
 def _numeric_format(head: str) -> str | None:

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from jgeo.io.formats.netcdf import open_netcdf
+from jgeo.io.formats.picks import holds_picks, picks_from_table
 from jgeo.io.formats.sgt import parse_sgt
-from jgeo.io.formats.ubc_meshes import parse_mesh, parse_model
+from jgeo.io.formats.ubc_meshes import is_air, parse_mesh, parse_model
 from jgeo.io.grids import east_and_north, parse_grids
 from jgeo.io.meaning.columns import Columns
 from jgeo.io.meaning.positions import has_positions
@@ -18,7 +19,7 @@ from jgeo.io.source import GRIDS, Source
 from jgeo.io.surveys import survey_from_table, survey_table
 from jgeo.io.tables import parse_table
 from jgeo.io.text.encoding import PathLike, refusing_damage
-from jgeo.survey import Survey
+from jgeo.survey import Picks, Survey
 
 Summary = dict[str, Any]
 
@@ -27,15 +28,17 @@ def summarise(path: PathLike, *, columns: dict[str, str] | None = None, crs: str
     """The file's `kind`, `format` and `count`, and the range of each of its `columns`, fit for JSON."""
     source = Source(path)
     if source.format == "sgt":
-        summary = _picks(source)
+        summary = _picks(parse_sgt(source))
     elif source.format == "UBC mesh":
         summary = _mesh(source)
     elif source.format == "UBC model":
         summary = _model(source)
     elif source.format in GRIDS:
         summary = _result(source) or _grid(source, crs)
+    elif holds_picks(table := parse_table(source)):
+        summary = _picks(picks_from_table(table, path, columns, crs))
     else:
-        summary = _table(Columns(parse_table(source), columns, path), crs)
+        summary = _table(Columns(table, columns, path), crs)
     ranges = {str(name): _range(values) for name, values in summary.pop("columns").items()}
     return {"kind": summary.pop("kind"), "format": source.format, **summary, "columns": ranges}
 
@@ -49,8 +52,7 @@ def _range(values: Any) -> list[Any] | None:
     return column.agg(["min", "max"]).tolist()
 
 
-def _picks(source: Source) -> Summary:
-    picks = parse_sgt(source)
+def _picks(picks: Picks) -> Summary:
     data = {"traveltime": picks.values, "sigma": picks.sigma}
     return {
         "kind": "traveltime",
@@ -70,11 +72,15 @@ def _mesh(source: Source) -> Summary:
 
 def _model(source: Source) -> Summary:
     values, _ = parse_model(source)
+    air = is_air(values)
+    values = np.where(air, np.nan, values)
     return {
         "kind": "model",
-        "count": values.size,
-        "air": int(np.isnan(values).sum()),
-        "columns": {"values": values},
+        "count": len(values),
+        "air": int(air.sum()),
+        "columns": dict(zip(("east", "north", "down"), values.T, strict=True))
+        if values.ndim == 2
+        else {"values": values},
     }
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from jaxtyping import ArrayLike, Float
 
 from jgeo.errors import InputError
+from jgeo.io.formats.picks import holds_picks, picks_from_table
 from jgeo.io.formats.sgt import parse_sgt, write_sgt
 from jgeo.io.formats.ubc_observations import write_observations
 from jgeo.io.grids import grid_table, parse_grids
@@ -51,9 +52,11 @@ def read_survey(
     source = Source(path)
     if source.format == "sgt" and kind in KINDS:
         raise InputError(f"{path} holds traveltime picks, not {kind} data")
-    if source.format == "sgt" or kind == "traveltime":
+    if source.format == "sgt" or (kind == "traveltime" and not source.has_named_columns):
         return parse_sgt(source)
     table = as_table(source, crs)
+    if kind == "traveltime" or (kind is None and holds_picks(table)):
+        return picks_from_table(table, path, columns, crs)
     if (angle := table.attrs.get("off_field", 0)) > _MAX_DEGREES_OFF_FIELD:
         raise InputError(
             f"{path} measures a component up to {angle:.0f}° off the inducing field, but a survey holds "

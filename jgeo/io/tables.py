@@ -8,7 +8,8 @@ import pandas as pd
 
 from jgeo.errors import InputError
 from jgeo.io.atomic import atomic_path
-from jgeo.io.formats.airborne import parse_gdf2, parse_iaga, parse_xyz
+from jgeo.io.formats.airborne import parse_iaga, parse_xyz
+from jgeo.io.formats.aseg import parse_gdf2
 from jgeo.io.formats.gem import parse_gsm19
 from jgeo.io.formats.scintrex import parse_cg5, parse_cg6
 from jgeo.io.formats.ubc_observations import parse_observations
@@ -19,7 +20,7 @@ from jgeo.io.text.encoding import PathLike
 from jgeo.io.text.numbers import NUMBER
 
 _PARSERS = {
-    "text table": lambda source: parse_delimited(source.text, source.path),
+    **dict.fromkeys(("text table", "xlsx"), lambda source: parse_delimited(source.text, source.path)),
     "Geosoft XYZ": parse_xyz,
     "ASEG-GDF2": parse_gdf2,
     "IAGA-2002": parse_iaga,
@@ -31,10 +32,11 @@ _PARSERS = {
 
 
 def read_table(path: PathLike, *, encoding: str | None = None) -> pd.DataFrame:
-    """Read a text table, Geosoft XYZ, ASEG-GDF2, IAGA-2002 or UBC observations, compressed or not.
+    """Read a text table, .xlsx, Geosoft XYZ, ASEG-GDF2, IAGA-2002, UBC observations or an instrument's dump.
 
     Columns keep the file's names and units, and dummies become NaN. `attrs["format"]` names the format,
-    and `attrs["units"]` holds the units that the file states apart from the names.
+    and `attrs["units"]` holds the units that the file states apart from the names. The dump of a CG-5 or
+    a CG-6 also gets standard columns, and that of a GSM-19 times in UTC: docs/formats.md lists them.
 
     Args:
         encoding: needed only for words in a code page other than Windows-1252, such as "cp1256".

@@ -127,7 +127,7 @@ def test_what_is_left_out_is_said(file, content, message):
         (BODY, "no positions among its columns column_1"),
         pytest.param(gzip.compress(CLEAN.encode())[:-20], "cannot be unpacked", id="cut gzip"),
         (bytes(range(256)), "neither text nor"),
-        (b"\xd0\xcf\x11\xe0" + bytes(99), "save the sheet as CSV"),
+        (b"\xd0\xcf\x11\xe0" + bytes(99), "save it as .xlsx or CSV"),
         ("<html>\n1 2\n</html>", "web page"),
     ],
 )

@@ -6,7 +6,16 @@ import numpy as np
 import pytest
 
 from jgeo import Field, InputError, Mesh, Survey
-from jgeo.io import read_mesh, read_model, read_survey, write_mesh, write_model, write_survey, write_vtk
+from jgeo.io import (
+    read_mesh,
+    read_model,
+    read_survey,
+    read_topography,
+    write_mesh,
+    write_model,
+    write_survey,
+    write_vtk,
+)
 
 MESH = Mesh([[40, 10, 10, 10], [20, 25, 30], [5, 7.5]], (500_000.5, 7_000_000, 120))
 PROFILE = Mesh([[40, 10, 10, 10], [5, 5, 7.5]], (-100, 120))
@@ -140,13 +149,48 @@ def test_respelt_magnetic_observations(file, text):
         (MAGNETIC.replace("65 25 1", "90 0 1"), "25° off the inducing field"),
         (MAGNETIC.replace("65 25 1", "65 x 1"), "line 2: expected the measured"),
         (MAGNETIC.replace("65 25 50000", "50000 65 25"), "is no field"),
-        ("1\n500 700 40 1.5\n", "holds gravity observations"),
+        ("datacomp=zz\n1\n500 700 40 1.5\n", "holds gzz observations"),
         ("datacomp=xx,xy\n1\n500 700 40 1 2\n", "reads zz"),
     ],
 )
 def test_bad_observations(file, text, message):
     with pytest.raises(InputError, match=message):
         read_survey(file(text), kind="magnetic")
+
+
+def test_a_count_and_rows_serve_as_magnetics(file):
+    survey = read_survey(file("2\n500 700 40 -12.5\n600 700 40 31.5\n"), kind="magnetic")
+    assert (survey.kind, survey.field, survey.values.tolist()) == ("magnetic", None, [-12.5, 31.5])
+    with pytest.warns(UserWarning, match="if it points down"):
+        read_survey(file("2\n500 700 -40 -12.5\n600 700 -40 31.5\n"), kind="magnetic")
+
+
+def test_the_heading_of_a_gradiometer_is_no_reading(file):
+    survey = read_survey(file("datacomp=ka,zz\n1\n0 0 1 90 5 6 0.5 0.25\n"))
+    assert (survey.values[0], survey.sigma[0]) == (6, 0.25)
+
+
+@pytest.mark.parametrize("mesh", [MESH, PROFILE])
+def test_a_vector_model_has_each_component_in_the_order_of_a_plain_one(tmp_path, mesh):
+    vectors = np.stack([marked_model(mesh), -marked_model(mesh), np.full(mesh.shape, 1e-8)])
+    vectors[:, 0, 1] = np.nan
+    write_model(tmp_path / "v.fld", mesh, vectors)
+    np.savetxt(tmp_path / "north.sus", np.loadtxt(tmp_path / "v.fld")[:, 1])
+    np.testing.assert_array_equal(read_model(tmp_path / "north.sus", mesh), vectors[1])
+    np.testing.assert_array_equal(read_model(tmp_path / "v.fld", mesh), vectors)
+
+
+def test_a_plain_model_may_have_three_values_a_line(file):
+    assert read_model(file("1 2 3\n" * 8), MESH)[:, 0, 0].tolist() == [1, 2]
+
+
+def test_2d_topography_begins_with_a_count_and_the_top_of_its_mesh(file):
+    with pytest.warns(UserWarning, match="mesh's top, 40 m"):
+        points = read_topography(file("! line 7\n3 40\n100 10\n200 50\n250 20\n"))
+    assert points.tolist() == [[100, 10], [200, 50], [250, 20]]
+    with pytest.raises(InputError, match="announces 4 points but holds 3"):
+        read_topography(file("4 40\n-100 10\n200 50\n250 20\n"))
+    assert len(read_topography(file("3 40\n2 10\n1 50\n0 20\n"))) == 4
 
 
 def test_raglan(data):

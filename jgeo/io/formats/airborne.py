@@ -1,19 +1,16 @@
-"""The tables of airborne surveys and their base stations: Geosoft XYZ, ASEG-GDF2 and IAGA-2002."""
+"""The tables of airborne surveys and their base stations: Geosoft XYZ and IAGA-2002."""
 
 import re
 from collections.abc import Iterator
-from itertools import accumulate, chain, pairwise
-from pathlib import Path
-from typing import NamedTuple
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
 from jgeo.errors import InputError
 from jgeo.io.meaning.columns import Columns, has_role
-from jgeo.io.source import LINE_MARK, Source, sibling
+from jgeo.io.source import LINE_MARK, Source
 from jgeo.io.text.delimited import Record, parse_records, records
-from jgeo.io.text.encoding import MAX_COLUMNS, PathLike, read_text, warn
 from jgeo.io.text.numbers import NUMBER, decimal_mark, parse_column
 
 
@@ -70,92 +67,6 @@ def parse_xyz(source: Source) -> pd.DataFrame:
         if name not in table and (name in ("line", "tie") or not any(c.lower() == name for c in table)):
             column = values.reindex(table.index, method="ffill")
             table[name] = column.eq(True) if name == "tie" else column.infer_objects()
-    return table.reset_index(drop=True)
-
-
-class _Field(NamedTuple):
-    name: str
-    width: int
-    unit: str | None
-    null: str | None
-
-
-def _definitions(text: str, path: PathLike) -> list[_Field]:
-    fields: list[_Field] = []
-    for kind, rest in re.findall(r"(?im)^\s*DEFN[^;\n]*?RT *= *(\w*)[^;\n]*;(.*)", text):
-        if kind.upper() in ("COMM", "PROJ", "TRNS"):
-            continue
-        for entry in rest.split(";"):
-            name, _, after = (part.strip() for part in entry.partition(":"))
-            if not after:  # END DEFN, or a remark with a semicolon in it
-                continue
-            form = re.match(r"(?i)(\d{0,9})[AIFEDGLX](\d{1,4})", after)
-            if not form:
-                raise InputError(
-                    f"{path}: field {name!r} has the format {after[:20]!r}; expected one like F10.2"
-                )
-            count = int(form[1] or 1)
-            if len(fields) + count > MAX_COLUMNS:
-                raise InputError(f"{path} defines more than the limit of {MAX_COLUMNS:,} columns")
-            unit, null = (re.search(rf"(?i)\b{key} *= *([^,:]+)", after) for key in ("UNITS?", "NULL"))
-            fields += [
-                _Field(
-                    name if count == 1 else f"{name}_{n}",
-                    int(form[2]),
-                    unit[1].strip() if unit else None,
-                    null[1].strip() if null else None,
-                )
-                for n in range(1, count + 1)
-            ]
-    if not fields:
-        raise InputError(f"{path} defines no data fields; expected lines like DEFN 1 ST=RECD,RT=;LINE:I6")
-    return fields
-
-
-def parse_gdf2(source: Source) -> pd.DataFrame:
-    """ASEG-GDF2, from either its .dfn or its .dat file."""
-    given_definitions = bool(re.match(r"(?i)\s*DEFN", source.text))
-    other = sibling(source.path, ".dat" if given_definitions else ".dfn")
-    if other is None:
-        raise InputError(
-            f"{source.path} only defines the columns; put {Path(source.path).stem}.dat beside it"
-        )
-    pair = [(source.text, source.path), (read_text(other, source.encoding), other)]
-    (text, path), definitions = reversed(pair) if given_definitions else pair
-    fields = _definitions(*definitions)
-    edges = [0, *accumulate(field.width for field in fields)]
-    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip() and line[:4] != "COMM"]
-    if fields[0].name.upper() != "RT":
-        lines = [(n, line.removeprefix("DATA")) for n, line in lines]
-    if (
-        len(lines) > 1
-        and len(lines[-1][1]) < edges[-1] <= min(len(line) for _, line in lines[:-1])
-        and "\t" not in text
-    ):
-        warn(f"{path}: dropped 1 row, the last (line {lines.pop()[0]}), which is cut short")
-
-    def cells(number: int, line: str) -> list[str]:
-        if len(words := line.split()) == len(fields):
-            return words
-        if "\t" in line or line.count(",") == len(fields) - 1:
-            return line.split("\t" if "\t" in line else ",")
-        if len(line) < edges[-2] or len(line.rstrip()) > edges[-1]:
-            if number == lines[-1][0]:
-                return words
-            raise InputError(
-                f"{path}, line {number}: {len(words)} values in {len(line)} characters, but {definitions[1]} "
-                f"defines {len(fields)} in {edges[-1]}; check that the two files belong together"
-            )
-        return [line[start:end].strip() for start, end in pairwise(edges)]
-
-    table = parse_records(((n, cells(n, line)) for n, line in lines), [f.name for f in fields], path)
-    for name, field in zip(table.columns, fields, strict=True):
-        if field.null:
-            null = (
-                pd.to_numeric(field.null, errors="coerce") if table[name].dtype.kind in "if" else field.null
-            )
-            table[name] = table[name].mask(table[name] == null)
-    table.attrs["units"] = {field.name: field.unit for field in fields if field.unit}
     return table.reset_index(drop=True)
 
 

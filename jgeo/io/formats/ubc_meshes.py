@@ -106,25 +106,46 @@ def write_mesh(path: PathLike, mesh: Mesh) -> None:
     write_lines(path, lines)
 
 
-def read_model(path: PathLike, mesh: Mesh) -> Float[np.ndarray, "*shape"]:
+def read_model(path: PathLike, mesh: Mesh) -> Float[np.ndarray, "..."]:
     """Read a UBC model into the mesh's shape, in the file's units.
 
+    A vector model gets a leading axis for east, north and down, as `Magnetic(unknown="vector")` takes it.
     Air becomes NaN: cells of -100, 1e-8, -99999 or NaN, and those above the mesh's ground.
     """
     values, stated = parse_model(Source(path), mesh.shape if mesh.ndim == 2 else None)
-    if values.size != mesh.size or stated not in (None, mesh.shape):
-        held = "×".join(map(str, stated[::-1])) if stated else f"{values.size:,}"
+    if values.ndim == 2 and values.size == mesh.size:  # one value a cell, three to a line
+        values = values.ravel()
+    if len(values) != mesh.size or stated not in (None, mesh.shape):
+        held = "×".join(map(str, stated[::-1] if stated else values.shape))
         raise InputError(
             f"{path} holds {held} values, but {mesh} has {mesh.size:,} cells; give the model's own mesh"
         )
-    model = values.reshape(stated) if stated else np.moveaxis(values.reshape(*mesh.shape[1:], -1), -1, 0)
+    values = np.where(is_air(values), np.nan, values).T
+    lead = values.shape[:-1]
+    model = (
+        values.reshape(stated)
+        if stated
+        else np.moveaxis(values.reshape(*lead, *mesh.shape[1:], -1), -1, len(lead))
+    )
     return np.where(~mesh.rock, np.nan, model)
+
+
+def is_air(values: np.ndarray) -> np.ndarray:
+    """Which of a file's values, or of its rows of three, stand for air. One component may well be 1e-8."""
+    marked = np.isnan(values) | (values == AIR) | (values == -99999) | (np.abs(values) >= 1e30)
+    marked |= np.abs(values - 1e-8) < 1e-15
+    if values.ndim == 1:
+        return marked
+    return (marked.all(axis=1) | np.isnan(values).any(axis=1))[:, None]
 
 
 def parse_model(
     source: Source, profile: tuple[int, ...] | None = None
 ) -> tuple[np.ndarray, tuple[int, ...] | None]:
-    """The values in the file's order, and (layers, columns) if they come layer by layer, as in 2D."""
+    """The values in the file's order, and (layers, columns) if they come layer by layer, as in 2D.
+
+    Values that stand three to a line come in rows of three.
+    """
     file = source.rows
     values = file.flat()
     stated: tuple[int, ...] | None = None
@@ -143,12 +164,21 @@ def parse_model(
         raise InputError(
             f"{source.path}: value {np.isinf(values).argmax() + 1} is infinite; air is -100 or NaN"
         )
-    air = (values == AIR) | (values == -99999) | (np.abs(values - 1e-8) < 1e-15) | (np.abs(values) >= 1e30)
-    return np.where(air, np.nan, values), stated
+    if width == 3 and not stated and values.size == 3 * len(re.findall(r"\S.*", file.text)):
+        values = values.reshape(-1, 3)
+    return values, stated
 
 
-def write_model(path: PathLike, mesh: Mesh, model: Float[ArrayLike, "*shape"]) -> None:
-    """Write a UBC model, with -100 for NaN and for cells above the mesh's ground."""
+def write_model(path: PathLike, mesh: Mesh, model: Float[ArrayLike, "..."]) -> None:
+    """Write a UBC model, with -100 for NaN and for cells above the mesh's ground.
+
+    A model with a leading axis for east, north and down is written as a vector model.
+    """
+    if np.shape(model) == (3, *mesh.shape):
+        parts = [np.moveaxis(with_air(mesh, part, "model"), 0, -1).ravel() for part in np.asarray(model)]
+        vectors = np.column_stack(parts)
+        write_lines(path, map(spell, np.where(np.isnan(vectors).any(axis=1)[:, None], AIR, vectors)))
+        return
     values = np.nan_to_num(with_air(mesh, model, "model"), nan=AIR)
     if mesh.ndim == 2:
         write_lines(path, [f"{mesh.shape[1]} {mesh.shape[0]}", *map(spell, values)])

@@ -7,7 +7,7 @@ import pandas as pd
 
 from jgeo.errors import InputError
 from jgeo.io.source import Source
-from jgeo.io.text.encoding import PathLike, spell, write_lines
+from jgeo.io.text.encoding import PathLike, spell, warn, write_lines
 from jgeo.io.text.numbers import Rows, leading_numbers, mask_dummies
 from jgeo.survey import Field, Survey
 
@@ -29,6 +29,10 @@ def parse_observations(source: Source) -> pd.DataFrame:
                 f"{path} holds the components {tensor[1].strip()}; jgeo reads zz from such files"
             )
         rows, kind = rows[1:], "gzz"
+        if {"gka", "gkc"} & set(components):  # those of the VK1, which come with its heading
+            extra = ["heading"]
+    elif len(rows[0][1]) == len(leading_numbers(rows[0][1])) == 2:
+        return _topography_2d(file, rows)
     elif len(leading_numbers(rows[0][1])) == 3:
         field, direction = _magnetic_header(file, rows)
         rows, kind, attrs["field"] = rows[2:], "magnetic", field
@@ -56,9 +60,25 @@ def parse_observations(source: Source) -> pd.DataFrame:
         cosine = _unit_vector(field.inclination, field.declination) @ measured
         attrs["off_field"] = float(np.degrees(np.arccos(np.clip(cosine, -1, 1))).max())
     if kind != "values" or kind in table:  # positions alone serve any kind
-        attrs["kinds"] = ["gravity", "gzz"] if kind == "values" else [kind]
+        attrs["kinds"] = ["gravity", "gzz", "magnetic"] if kind == "values" else [kind]
+    if "values" in table and (table["elevation"] < 0).all():
+        warn(
+            f"{path}: its third column, all negative, was taken as elevation; "
+            "if it points down, as Tomofast-x's does, change its sign"
+        )
     table.attrs = attrs
     return table
+
+
+def _topography_2d(file: Rows, rows: list[tuple[int, list[str]]]) -> pd.DataFrame:
+    """DCIP2D's layout: the count and the elevation of the mesh's top, then distances and elevations."""
+    (number, (count, top)), points = rows[0], rows[1:]
+    matrix = file.block(points, file.count((number, [count]), "points"), "points")
+    warn(
+        f"{file.path}: its first line was taken as a count and the elevation of a mesh's top, {top} m, and "
+        "not as a point; a UBC mesh that goes with it counts its depths from there"
+    )
+    return pd.DataFrame(mask_dummies(matrix, str(file.path)), columns=["distance", "elevation"])
 
 
 def _magnetic_header(file: Rows, rows: list[tuple[int, list[str]]]) -> tuple[Field, np.ndarray]:

@@ -84,19 +84,19 @@ def read_bytes(path: PathLike, unpack: bool = True) -> bytes:
         raise InputError(f"{path} is a folder; give a file")
     if not file.exists():
         raise InputError(f"{path} does not exist; check its name and folder")
-    _check_size(file.stat().st_size, path)
+    check_size(file.stat().st_size, path)
     with file.open("rb") as raw:
         try:
             stream, content = _unpacked(raw, path) if unpack else raw, io.BytesIO()
             while block := stream.read(2**24):
                 content.write(block)
-                _check_size(content.tell(), path)
+                check_size(content.tell(), path)
         except (OSError, EOFError, RuntimeError, lzma.LZMAError, zlib.error, zipfile.BadZipFile) as error:
             raise InputError(f"{path} cannot be unpacked ({error}); copy it again") from error
     return content.getvalue()
 
 
-def _check_size(size: int, path: PathLike) -> None:
+def check_size(size: int, path: PathLike) -> None:
     if size > MAX_BYTES:
         raise InputError(f"{path} holds more than the limit of {MAX_BYTES / 2**30:g} GiB; split it")
     require_memory(10 * size, f"reading {path}", "split the file")
@@ -107,14 +107,17 @@ def _unpacked(raw: io.BufferedReader, path: PathLike) -> IO[bytes] | Any:
     for start, module in ((b"\x1f\x8b", gzip), (b"BZh", bz2), (b"\xfd7zXZ", lzma)):
         if magic.startswith(start):
             return module.open(raw)
-    spreadsheet = InputError(f"{path} is a spreadsheet workbook; save the sheet as CSV")
+    spreadsheet = InputError(f"{path} is an .xls or .ods workbook, or is locked; save it as .xlsx or CSV")
     if magic.startswith(b"\xd0\xcf\x11\xe0"):
         raise spreadsheet
     if not magic.startswith(b"PK\x03\x04"):
         return raw
     archive = zipfile.ZipFile(raw)
     names = [n for n in archive.namelist() if not n.endswith("/") and not n.startswith("__MACOSX")]
-    if {"xl/workbook.xml", "content.xml"} & set(names):
+    if "xl/workbook.xml" in names:
+        raw.seek(0)
+        return raw
+    if {"xl/workbook.bin", "content.xml"} & set(names):
         raise spreadsheet
     if len(names) != 1:
         raise InputError(f"{path} is an archive of {len(names)} files; unpack it and give one")
