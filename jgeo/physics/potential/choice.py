@@ -1,12 +1,15 @@
 """Which product to use, by cost and memory."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
 
 from jgeo.errors import InputError, machine_memory, require_memory
+from jgeo.physics.potential.cut import plan_cut
 from jgeo.physics.potential.direct import plan_dense, plan_recomputed
+from jgeo.physics.potential.facets import Facets
 from jgeo.physics.potential.geometry import Geometry
 from jgeo.physics.potential.gridded import plan_gridded
 from jgeo.physics.potential.prism import Kernel, namespace
@@ -24,17 +27,27 @@ NEGLIGIBLE = 1.0  # seconds; an exact method is worth this much more than an app
 LONGEST = 600.0  # seconds a product; "auto" does not fall back on anything slower
 
 
-def choose(geometry: Geometry, kernel: Kernel, method: str, accuracy: float, dtype: Any) -> Plan:
+def choose(
+    geometry: Geometry, facets: Facets | None, kernel: Kernel, method: str, accuracy: float, dtype: Any
+) -> Plan:
     """The plan that `method` names, or the cheapest that fits in memory. Nothing large is computed."""
     if method not in METHODS:
         raise InputError(f"method is {method!r}; choose one of {', '.join(METHODS)}")
     if not 0 <= accuracy < 1:
         raise InputError(f"accuracy is {accuracy}; give a share of the peak such as 1e-3, or 0 for exact")
+
+    def by_fft(whole: Geometry) -> list[Plan | None]:
+        return [plan_gridded(whole, kernel, dtype), plan_scattered(whole, kernel, accuracy, dtype)]
+
+    fast = by_fft(geometry) if facets is None else plan_cut(by_fft, geometry, facets, kernel, accuracy, dtype)
+    if facets is not None and method == "fft" and fast[0] is None and fast[1] is not None:
+        # Stations draped over whole cells lie on a few levels; on the ground itself they do not.
+        warnings.warn(f"method 'fft' needs {NEEDS[method]}; 'fft-interpolated' was used", stacklevel=4)
+        method = "fft-interpolated"
     candidates = (
-        plan_gridded(geometry, kernel, dtype),
-        plan_scattered(geometry, kernel, accuracy, dtype),
-        plan_dense(geometry, kernel, dtype),
-        plan_recomputed(geometry, kernel),
+        *fast,
+        plan_dense(geometry, facets, kernel, dtype),
+        plan_recomputed(geometry, facets, kernel),
     )
     cells = math.prod(geometry.shape)
     # Traced weights take a table for each term, on the host and again in the compiled program.

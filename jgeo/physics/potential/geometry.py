@@ -1,6 +1,7 @@
 """Stations against a mesh: which are allowed, and the local frame that the kernels work in."""
 
 import itertools
+import warnings
 from typing import NamedTuple
 
 import jax
@@ -9,7 +10,9 @@ from jaxtyping import ArrayLike, Float
 
 from jgeo.errors import InputError
 from jgeo.mesh import Mesh
+from jgeo.physics.operator import Notes
 from jgeo.survey import Survey, as_points
+from jgeo.terrain import Terrain
 
 CLEARANCE = 1e-3  # from an edge, where second derivatives diverge; a share of the smallest cell width
 
@@ -52,16 +55,21 @@ class Geometry(NamedTuple):
 
 
 def place(
-    mesh: Mesh, stations: ArrayLike, *, singular: bool, underground: bool
-) -> Float[np.ndarray, "n dim"]:
-    """Check the stations and, for a field that is `singular` on cell edges, move them clear of the rock."""
+    terrain: Terrain, stations: ArrayLike, *, singular: bool, underground: bool
+) -> tuple[Float[np.ndarray, "n dim"], Notes]:
+    """Check the stations and, for a field that is `singular` on cell edges, move them clear of the rock.
+
+    Returns:
+        The places to use, and notes on the terrain and on what was moved.
+    """
+    mesh = terrain.mesh
     if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(stations, lambda s: s is stations)):
         raise InputError(
             "stations are traced; they fix the operator's structure, so close over a NumPy array"
         )
     if isinstance(stations, Survey):
         raise InputError("stations is a whole Survey; give its positions, survey.stations")
-    points = as_points(stations).copy()
+    points = as_points(stations)
     if points.shape[1] != mesh.ndim:
         raise InputError(f"stations have {points.shape[1]} columns; on this mesh give {mesh.coordinates}")
     for axis, (edges, widths) in enumerate(zip(mesh.edges[:-1], mesh.widths, strict=False)):
@@ -72,8 +80,9 @@ def place(
                 f"{edges[0]:.10g} to {edges[-1]:.10g} m; "
                 "check the coordinates' order and units, or widen the mesh"
             )
-    _check_depth(mesh, points, singular, underground)
-    return _clear_of_rock(mesh, points) if singular else points
+    _check_depth(terrain, points, singular, underground)
+    used = _clear_of_rock(terrain, points.copy()) if singular else points
+    return used, _terrain_note(terrain) + _station_note(terrain, points, used)
 
 
 def _name(points: np.ndarray, bad: np.ndarray) -> str:
@@ -82,47 +91,78 @@ def _name(points: np.ndarray, bad: np.ndarray) -> str:
     return f"station {first} at ({where})" + (f", like {more:,} more," if more else "")
 
 
-def _columns(mesh: Mesh, points: np.ndarray, reach: float = 0.0) -> list[np.ndarray]:
-    """Along each horizontal coordinate, the cell that holds each point once moved by `reach`."""
-    return [
-        np.clip(np.searchsorted(edges, points[:, axis] + reach, "right") - 1, 0, len(edges) - 2)
-        for axis, edges in enumerate(mesh.edges[:-1])
-    ]
+def _gap(mesh: Mesh) -> float:
+    return CLEARANCE * min(w.min() for w in mesh.widths)
 
 
-def _check_depth(mesh: Mesh, points: np.ndarray, singular: bool, underground: bool) -> None:
-    levels, column = mesh.edges[-1], tuple(reversed(_columns(mesh, points)))
+def _check_depth(terrain: Terrain, points: np.ndarray, singular: bool, underground: bool) -> None:
+    mesh, surface = terrain.mesh, terrain.under(points)
+    levels, column = mesh.edges[-1], tuple(reversed(terrain.columns(points)))
     if underground:
         floor = np.full(len(points), levels[-1])
     elif mesh.ground is None:
         floor = np.full(len(points), levels[0 if singular else 1])
-    else:  # stair steps stand above the true ground by up to a cell, and by more on a steep slope
+    else:  # the mesh's surface stands above the true ground by up to a cell, and by more on a steep slope
         window = (3,) * mesh.air.ndim
         around = np.lib.stride_tricks.sliding_window_view(np.pad(mesh.air, 1, "edge"), window)[column]
         floor = levels[np.minimum(around.reshape(len(points), -1).max(axis=1) + 1, len(levels) - 1)]
-    deep = points[:, -1] < floor - CLEARANCE * mesh.widths[-1].min()
+    deep = points[:, -1] < np.minimum(floor, surface) - CLEARANCE * mesh.widths[-1].min()
     if deep.any():
-        surface = mesh.surface[column][deep.argmax()]
+        top = surface[deep.argmax()]
         raise InputError(
-            f"{_name(points, deep)} is {surface - points[deep.argmax(), -1]:.6g} m below the mesh's surface, "
-            f"which is at {surface:.10g} m there; give elevations (up positive) rather than depths, "
+            f"{_name(points, deep)} is {top - points[deep.argmax(), -1]:.6g} m below the mesh's surface, "
+            f"which is at {top:.10g} m there; give elevations (up positive) rather than depths, "
             "or give the mesh its topography"
         )
 
 
-def _clear_of_rock(mesh: Mesh, points: np.ndarray) -> np.ndarray:
-    gap = CLEARANCE * min(w.min() for w in mesh.widths)
-    sides = list(zip(_columns(mesh, points, -gap), _columns(mesh, points, gap), strict=True))
+def _clear_of_rock(terrain: Terrain, points: np.ndarray) -> np.ndarray:
+    mesh, gap = terrain.mesh, _gap(terrain.mesh)
+    sides = list(zip(terrain.columns(points, -gap), terrain.columns(points, gap), strict=True))
     touched = np.array(list(itertools.product(*sides)))  # (corner, axis, station)
-    tops = mesh.surface[tuple(touched[:, axis] for axis in reversed(range(mesh.ndim - 1)))]
+    tops = terrain.under(points, list(touched.swapaxes(0, 1)))
     lowest = touched[tops.argmin(axis=0), :, np.arange(len(points))]
     on_edge = np.zeros(len(points), bool)
     for axis, edges in enumerate(mesh.edges[:-1]):
         x = points[:, axis]
         on_edge |= np.searchsorted(edges, x - gap) != np.searchsorted(edges, x + gap)
     points[:, -1] = np.maximum(points[:, -1], tops.min(axis=0) + gap * on_edge)
-    at_step = (tops.max(axis=0) > tops.min(axis=0)) & (points[:, -1] < tops.max(axis=0) + gap)
+    at_step = (np.ptp(tops, axis=0) > 1e-3 * gap) & (points[:, -1] < tops.max(axis=0) + gap)
     for axis, edges in enumerate(mesh.edges[:-1]):
         inside = np.clip(points[:, axis], edges[lowest[:, axis]] + gap, edges[lowest[:, axis] + 1] - gap)
         points[:, axis] = np.where(at_step & (sides[axis][0] != sides[axis][1]), inside, points[:, axis])
+    points[:, -1] = np.maximum(points[:, -1], terrain.under(points))  # a step aside may have led uphill
     return points
+
+
+def _terrain_note(terrain: Terrain) -> Notes:
+    mesh = terrain.mesh
+    if mesh.ground is None:
+        return ()
+    text = "top cells cut at the ground" if terrain.cut else "whole cells (steps)"
+    if (above := mesh.ground.max() - mesh.origin[-1]) > _gap(mesh):
+        text += f"; ground up to {above:.3g} m above the mesh's top is left out"
+    return (("terrain", text),)
+
+
+def _station_note(terrain: Terrain, given: np.ndarray, used: np.ndarray) -> Notes:
+    """What was moved, with a warning if by more than the clearance from an edge; or what lies in rock."""
+    gap = _gap(terrain.mesh)
+
+    def tally(distances: np.ndarray, what: str) -> str:
+        count = f"{len(distances):,} of {len(given):,}"
+        return f"{count} {what} by up to {distances.max():.3g} m (median {np.median(distances):.3g} m)"
+
+    moved, buried = np.linalg.norm(used - given, axis=1), terrain.under(used) - used[:, -1]
+    if moved.max() > 1e-3 * gap:
+        text = tally(moved[moved > 1e-3 * gap], "were moved clear of the rock,")
+        if moved.max() > 3 * gap:
+            cause = "they lie under the mesh's ground" if terrain.cut else "whole cells stand above them"
+            warnings.warn(f"stations: {text}, because {cause}", stacklevel=5)
+    elif terrain.mesh.ground is None:
+        return ()
+    elif buried.max() > gap:
+        text = "none was moved; " + tally(buried[buried > gap], "lie under the mesh's surface,")
+    else:
+        text = "none was moved"
+    return (("stations", text),)

@@ -15,9 +15,11 @@ from jgeo.errors import InputError
 from jgeo.mesh import Mesh
 from jgeo.physics.operator import Wrapped
 from jgeo.physics.potential.choice import choose
+from jgeo.physics.potential.facets import Facets
 from jgeo.physics.potential.geometry import Geometry, place
 from jgeo.physics.potential.prism import Kernel, namespace
 from jgeo.physics.potential.product import Product
+from jgeo.terrain import Terrain
 
 GRAVITATIONAL_CONSTANT = 6.6743e-11  # m³/(kg·s²)
 MU_0 = 1.25663706212e-6  # T·m/A
@@ -61,7 +63,7 @@ class PotentialField(Wrapped):
     def sensitivity(self, weights: Float[ArrayLike, " n"] | float = 1.0) -> Float[Array, "*shape"]:
         """The length of each column of diag(weights)·G, in the model's shape, without forming G.
 
-        Zero in air. Exact, except with the method "fft-interpolated", where it is an estimate.
+        Zero in air. An estimate with the method "fft-interpolated", and for cut cells with "fft".
 
         Args:
             weights: one a station, usually 1/σ.
@@ -84,6 +86,7 @@ def _fields(
     method: str,
     accuracy: float,
     dtype: Any,
+    steps: bool,
     underground: bool = False,
 ) -> dict[str, Any]:
     """The attributes that follow from the geometry and from `form`, the weights of the derivatives."""
@@ -92,8 +95,11 @@ def _fields(
     dtype = jax.dtypes.canonicalize_dtype(float if dtype is None else dtype)
     if dtype not in (np.float32, np.float64):
         raise InputError(f"dtype is {dtype}; choose float32 or float64")
-    points = place(mesh, stations, singular=form.ndim == 3, underground=underground)
-    plan = choose(Geometry.of(mesh, points), Kernel.of(form, mesh.ndim), method, accuracy, dtype)
+    terrain = Terrain.of(mesh, steps)
+    points, notes = place(terrain, stations, singular=form.ndim == 3, underground=underground)
+    geometry = Geometry.of(mesh, points)
+    facets = Facets.of(terrain, geometry) if terrain.cut else None
+    plan = choose(geometry, facets, Kernel.of(form, mesh.ndim), method, accuracy, dtype)
     layers, *columns = mesh.shape
     cells = len(form), layers, math.prod(columns[:-1]), columns[-1]
     air = None if mesh.ground is None else jax.device_put(mesh.air)
@@ -105,6 +111,7 @@ def _fields(
         "linear": True,
         "decay": float(form.ndim),
         "positions": jax.device_put((points - mesh.origin).astype(dtype)),
+        "notes": notes,
     }
 
 
@@ -135,9 +142,12 @@ class Gravity(PotentialField):
         component: "x", "y" or "z"; or "xx", "xy", "xz", "yy", "yz" or "zz".
         azimuth: on a profile, the direction of growing distance, in degrees east of north.
         underground: accept stations at any depth in the mesh, as in a borehole. Not for the tensor.
+        steps: keep whole cells under the ground, as UBC's programs and SimPEG do. By default the top cell
+            of each column ends in a sloping plane at the ground. `notes` says which was used.
         method: "fft" (exact; equal cells, stations on level grids), "fft-interpolated" (any stations and
             mesh), "dense", "recomputed" (no storage), or "auto" for the cheapest that fits in memory.
-        accuracy: the error allowed to "fft-interpolated", as a share of the data's peak. 0 rules it out.
+        accuracy: the error allowed to "fft-interpolated", and to "fft" for distant cut cells, as a share
+            of the data's peak. 0 allows none.
         dtype: precision of storage and arithmetic; JAX's default float if None. Data take the model's type.
     """
 
@@ -149,6 +159,7 @@ class Gravity(PotentialField):
         component: str = "z",
         azimuth: ScalarLike = 0.0,
         underground: bool = False,
+        steps: bool = False,
         method: str = "auto",
         accuracy: float = 1e-3,
         dtype: Any = None,
@@ -161,7 +172,7 @@ class Gravity(PotentialField):
         form = functools.reduce(namespace(axes).outer, [axes[AXES.index(a)] for a in component])
         form = GRAVITATIONAL_CONSTANT * 1e3 * (1e9 if tensor else 1e5) * form[None]
         super().__init__(
-            **_fields(mesh, stations, form, method, accuracy, dtype, underground),
+            **_fields(mesh, stations, form, method, accuracy, dtype, steps, underground),
             kind="gravity" if component == "z" else f"g{component}",
             data_unit="E" if tensor else "mGal",
             model_unit="g/cm³",
@@ -171,13 +182,13 @@ class Gravity(PotentialField):
 class Magnetic(PotentialField):
     """Susceptibility or magnetisation to the magnetic anomaly in nT, without self-demagnetisation.
 
-    x is east, y north and z **down**. On a top face the field is the limit from above. A station that the
-    stair steps of a mesh with topography have buried is lifted to the top face of its column. One on an
-    edge, where the field diverges, is moved clear by a thousandth of the smallest cell width.
-    `positions` holds the places used.
+    x is east, y north and z **down**. On a top face the field is the limit from above. A station that lies
+    under the surface of a mesh with topography is lifted to it, with a warning. One on an edge, where the
+    field diverges, is moved clear by a thousandth of the smallest cell width. `positions` holds the places
+    used, and `notes` counts the moves.
 
     Args:
-        mesh, stations, azimuth, method, accuracy, dtype: as for `Gravity`.
+        mesh, stations, azimuth, steps, method, accuracy, dtype: as for `Gravity`.
         field: inclination (down positive) and declination (east of north) in degrees, and strength in nT.
             These, `direction` and `azimuth` may be traced.
         component: "total" (the anomaly along the inducing field), "x", "y", "z", or the measured
@@ -197,6 +208,7 @@ class Magnetic(PotentialField):
         unknown: str = "susceptibility",
         direction: Sequence[ScalarLike] | ArrayLike | None = None,
         azimuth: ScalarLike = 0.0,
+        steps: bool = False,
         method: str = "auto",
         accuracy: float = 1e-3,
         dtype: Any = None,
@@ -219,7 +231,7 @@ class Magnetic(PotentialField):
         axes = _compass(mesh, azimuth)
         form = scale * (sources @ axes)[:, :, None] * (measured @ axes)
         super().__init__(
-            **_fields(mesh, stations, form, method, accuracy, dtype),
+            **_fields(mesh, stations, form, method, accuracy, dtype, steps),
             kind="magnetic",
             data_unit="nT",
             model_unit="SI" if unknown == "susceptibility" else "A/m",

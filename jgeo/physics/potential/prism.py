@@ -1,4 +1,4 @@
-"""The field of right prisms, and of rectangles of infinite strike, in closed form.
+"""The field of prisms with a level or a sloping top, and of those of infinite strike, in closed form.
 
 The frame is (east, north, down), or (along the profile, strike, down). A prism's field is an alternating sum
 of a corner function, so a block of cells takes one evaluation a node and three differences.
@@ -71,6 +71,24 @@ class Kernel(eqx.Module):
         field = xp.diff(xp.diff(xp.stack(nodes) if len(nodes) > 1 else nodes[0][None], axis=-3), axis=-1)
         return field if self.ndim == 2 else xp.diff(field, axis=-2)
 
+    def wedges(self, x: Any, y: Any, level: Any, plane: tuple[Any, Any, Any]) -> Any:
+        """What a prism's field gains when its top moves from the depth `level` to a plane: (channels, ...).
+
+        Args:
+            x, y: the prism's two sides less the station's coordinate, on the first axis.
+            plane: (c, p, q) of the depth c + p·x + q·y below the station.
+        """
+        xp = namespace(self.weights, x, y, level)
+        if self.ndim == 2:
+            flat, tilted = _corners_2d(xp, self.terms, x, level), _tilted_2d(xp, self.terms, x, *plane[:2])
+        else:
+            x, y = x[None], y[:, None]
+            flat, tilted = _corners(xp, self.terms, x, y, level), _tilted(xp, self.terms, x, y, *plane)
+        gains = [a - b for a, b in zip(flat, tilted, strict=True)]
+        for _ in range(self.ndim - 1):
+            gains = [gain[1] - gain[0] for gain in gains]
+        return xp.stack([functools.reduce(xp.add, map(xp.multiply, row, gains)) for row in self.weights])
+
 
 def _corners(xp: Any, terms: tuple[str, ...], x: Any, y: Any, z: Any) -> list[Any]:
     u = {"x": x, "y": y, "z": z}
@@ -79,13 +97,7 @@ def _corners(xp: Any, terms: tuple[str, ...], x: Any, y: Any, z: Any) -> list[An
     r = xp.sqrt(squared + 1e-30)  # the offset keeps values and slopes finite on a node
 
     def log(a: str) -> Any:
-        # ln(a + r) = ln(across) - ln(|a| + r) for a < 0, which does not cancel. On the line of an edge,
-        # ln(across) is the same at both of its ends, and drops out.
-        behind = u[a] < 0
-        value = xp.log(r + xp.where(behind, -u[a], u[a]))
-        if xp is np and not behind.any():
-            return value
-        return xp.where(behind, xp.log(xp.where(across[a] > 0, across[a], 1.0)) - value, value)
+        return _log(xp, u[a], across[a], r)
 
     def angle(a: str) -> Any:
         b, c = (u[other] for other in "xyz" if other != a)
@@ -111,6 +123,62 @@ def _corners_2d(xp: Any, terms: tuple[str, ...], x: Any, z: Any) -> list[Any]:
         "zz": lambda: -2 * _arctan(xp, x, z, 1.0),
     }
     return [corner[term]() for term in terms]
+
+
+def _tilted(xp: Any, terms: tuple[str, ...], x: Any, y: Any, c: Any, p: Any, q: Any) -> list[Any]:
+    """`_corners` on the plane z = c + p·x + q·y, by Gauss's theorem over the top and the four walls."""
+    z_x, z_y = c + p * x, c + q * y  # where each wall's top edge passes the station
+    z, flat = z_x + q * y, x * x + y * y
+    r = xp.sqrt(flat + z * z + 1e-30)
+
+    def along_edge(u: Any, slope: Any, wall: Any, passing: Any) -> Any:
+        shrink = 1 / xp.sqrt(1 + slope * slope)
+        return shrink * _log(xp, shrink * (u + slope * z), wall * wall + (shrink * passing) ** 2, r)
+
+    log_x, log_y = along_edge(x, p, y, z_y), along_edge(y, q, x, z_x)
+    log_z = functools.cache(lambda: _log(xp, z, flat, r))
+    wall_x = functools.cache(lambda: _arctan(xp, y * z_x - q * x * x, x, r))
+    stretch = 1 + p * p + q * q
+    down = (_arctan(xp, stretch * x * y + c * (q * x + p * y), c, r) - p * log_y - q * log_x) / stretch
+    top = functools.cache(lambda: x * log_y + y * log_x - c * down)  # ∫∫ dx dy / r
+    corner = {
+        "x": lambda: p * top() + x * wall_x() - y * log_z() - z_x * log_y,
+        "y": lambda: q * top() + y * _arctan(xp, x * z_y - p * y * y, y, r) - x * log_z() - z_y * log_x,
+        "z": lambda: -top(),
+        "xx": lambda: -p * (log_y + p * down) - wall_x(),
+        "xy": lambda: log_z() - q * log_y - p * (log_x + q * down),
+        "xz": lambda: log_y + p * down,
+        "yz": lambda: log_x + q * down,
+        "zz": lambda: -down,
+    }
+    return [corner[term]() for term in terms]
+
+
+def _tilted_2d(xp: Any, terms: tuple[str, ...], x: Any, c: Any, p: Any) -> list[Any]:
+    z = c + p * x
+    squared = x * x + z * z
+    log = xp.log(xp.where(squared > 0, squared, 1.0))
+    down = (2 * _arctan(xp, x + p * z, c, 1.0) + p * log) / (1 + p * p)
+    corner = {
+        "x": lambda: c * (log - p * down) + 2 * x * _arctan(xp, z, x, 1.0),
+        "z": lambda: x * log + c * down,
+        "xz": lambda: p * down - log,
+        "zz": lambda: -down,
+    }
+    return [corner[term]() for term in terms]
+
+
+def _log(xp: Any, a: Any, across: Any, r: Any) -> Any:
+    """ln(a + r), where `across` is r² − a².
+
+    For a < 0 it is ln(across) − ln(|a| + r), which does not cancel. On the line of an edge, ln(across) is
+    the same at both of its ends, and drops out.
+    """
+    behind = a < 0
+    value = xp.log(r + xp.where(behind, -a, a))
+    if xp is np and not behind.any():
+        return value
+    return xp.where(behind, xp.log(xp.where(across > 0, across, 1.0)) - value, value)
 
 
 def _arctan(xp: Any, top: Any, a: Any, r: Any) -> Any:

@@ -121,7 +121,7 @@ class Layout(NamedTuple):
         return jax.device_put([pair for pair in ring if all(part.any() for part in pair)] or ring[:1])
 
 
-def _core(edges: np.ndarray, x: np.ndarray) -> tuple[float, float]:
+def core(edges: np.ndarray, x: np.ndarray) -> tuple[float, float]:
     """A boundary and the width of the typical cell under the stations."""
     widths = np.diff(edges)
     low, high = np.clip(np.searchsorted(edges, [x.min(), x.max()]) - 1, 0, len(widths) - 1)
@@ -133,7 +133,7 @@ def _core(edges: np.ndarray, x: np.ndarray) -> tuple[float, float]:
 
 def _layouts(geometry: Geometry, ndim: int, order: int, radius: int) -> list[Layout]:
     points, rounding = geometry.points, geometry.rounding
-    anchors, widths = np.array([_core(geometry.edges[i], points[:, i]) for i in range(2)]).T
+    anchors, widths = np.array([core(geometry.edges[i], points[:, i]) for i in range(2)]).T
     spacing = widths[: ndim - 1].max()
     height = geometry.edges[2][geometry.air.min()] - points[:, 2].max()  # above all rock
     layouts: list[Layout] = []

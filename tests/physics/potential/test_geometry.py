@@ -21,17 +21,27 @@ def test_on_a_top_face_is_the_limit_from_above_also_after_rounding():
 def test_buried_stations_are_lifted_and_those_on_edges_moved_clear():
     stations = [(15, 15, -3), (10, 10, 0), (20, 15, -6), (25, 15, 4)]
     moved = [(15, 15, 0), (10, 10, 0.01), (20.01, 15, -6), (25, 15, 4)]
-    np.testing.assert_allclose(Magnetic(STAIRS, stations, FIELD).positions, moved)
-    np.testing.assert_allclose(Gravity(STAIRS, stations, component="zz").positions, moved)
-    np.testing.assert_allclose(Gravity(STAIRS, stations).positions, stations)
+    with pytest.warns(UserWarning, match="3 of 4 were moved .* up to 3 m"):
+        magnetic = Magnetic(STAIRS, stations, FIELD, steps=True)
+        gradient = Gravity(STAIRS, stations, component="zz", steps=True)
+    gravity = Gravity(STAIRS, stations, steps=True)
+    np.testing.assert_allclose(magnetic.positions, moved)
+    np.testing.assert_allclose(gradient.positions, moved)
+    np.testing.assert_allclose(gravity.positions, stations)
+    assert dict(magnetic.notes)["terrain"] == "whole cells (steps)"
+    assert dict(magnetic.notes)["stations"].startswith("3 of 4 were moved")
+    assert dict(gravity.notes)["stations"].startswith("none was moved; 1 of 4 lie under")
 
 
-@given(st.integers(0, 8), st.integers(0, 8), st.integers(-2, 1))
-def test_no_accepted_station_is_in_rock_or_on_an_edge(i, j, k):
+@pytest.mark.filterwarnings("ignore:stations")
+@given(st.integers(0, 8), st.integers(0, 8), st.integers(-2, 1), st.booleans())
+def test_no_accepted_station_is_in_rock_or_on_an_edge(i, j, k, steps):
     # Outside the rock the tensor is smooth on the scale of the clearance; on faces and edges it is not.
-    operator = Magnetic(STAIRS, [(5 * i, 5 * j, 5 * k)], FIELD)
+    operator = Magnetic(STAIRS, [(5 * i, 5 * j, 5 * k)], FIELD, steps=steps)
     model = np.random.default_rng(0).random(STAIRS.shape)
-    nudged = Magnetic(STAIRS, np.asarray(operator.positions) + np.array([1e-7, -1e-7, 1e-7]), FIELD)
+    nudged = Magnetic(
+        STAIRS, np.asarray(operator.positions) + np.array([1e-7, -1e-7, 1e-7]), FIELD, steps=steps
+    )
     np.testing.assert_allclose(operator(model), nudged(model), atol=1.0, equal_nan=False)
 
 

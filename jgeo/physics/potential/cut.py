@@ -1,0 +1,318 @@
+"""Cut cells for the products by FFT, which know only whole ones.
+
+From afar, what a cell gains or loses at the ground has the field of certain values in a small block of whole
+cells around it, air included. The model is spread onto those blocks and convolved. For the columns near each
+station, a sparse table replaces the blocks' field by the exact one.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int
+from numpy.lib.stride_tricks import sliding_window_view
+
+from jgeo.physics.potential.facets import FACET_NODES, Facets
+from jgeo.physics.potential.geometry import Geometry
+from jgeo.physics.potential.interpolation import Stencil, Windows
+from jgeo.physics.potential.prism import Kernel, namespace
+from jgeo.physics.potential.product import (
+    CHUNK,
+    Cells,
+    Plan,
+    Product,
+    in_parallel,
+    node_seconds,
+    slices,
+    tabulate,
+)
+from jgeo.physics.potential.scattered import core
+
+ACROSS, DOWN = 3, 4  # cells whose values keep a facet's moments, along each axis
+REACH = 6.0  # cells from which a block is accurate to 1e-3; its error falls with the cube of distance
+GAUSS = np.array([-0.5, 0.5]) / math.sqrt(3)  # two points in a cell of unit width
+NUDGE = 1e-6  # of a cell
+
+
+class Cut(Product):
+    """A product over whole cells, with the ground's share added.
+
+    `top` arrays hold the first few rock cells of each column, as many as the ground cuts anywhere.
+
+    Attributes:
+        extra: layers of air that `whole` has above the mesh, where that has too few for a block.
+        blocks, corners: the values that each top cell puts into its column's block, and where that begins.
+        volumes: of the cut cells over those of whole ones.
+        near: tables of the corrections, of the whole cells' field, and of the cut cells'.
+        rows: each station's row in those, or one past the last.
+    """
+
+    whole: Product
+    extra: int = eqx.field(static=True)
+    air: Int[Array, "rows columns"]
+    blocks: Float[Array, "top rows columns down north east"]
+    corners: Int[Array, "rows columns 3"]
+    volumes: Float[Array, "top rows columns"]
+    near: tuple[Windows, Windows, Windows] | None
+    rows: Int[Array, " n"]
+
+    def _is_top(self, layers: int) -> Bool[Array, "top layers rows columns"]:
+        return (np.arange(layers) - np.arange(len(self.blocks))[:, None])[:, :, None, None] == self.air
+
+    def _top(self, model: Cells) -> Float[Array, "channels top rows columns"]:
+        return jnp.where(self._is_top(model.shape[1]), model[:, None], 0).sum(axis=2)
+
+    def _padded(self, model: Cells) -> Cells:
+        return jnp.pad(model, ((0, 0), (self.extra, 0), (0, 0), (0, 0)))
+
+    def _by_station(self, values: Array) -> Float[Array, " n"]:
+        return jnp.pad(values, (0, 1))[self.rows]
+
+    def __call__(self, model: Cells) -> Float[Array, " n"]:
+        top = self._top(model)
+        blocks = self.blocks.astype(model.dtype)
+        values = sum(top[:, i, ..., None, None, None] * blocks[i] for i in range(len(blocks)))
+        numbers = jax.lax.ScatterDimensionNumbers((2, 3, 4, 5), (), (1, 2, 3))
+        spread = jax.lax.scatter_add(
+            self._padded(model), self.corners, jnp.moveaxis(values, 0, 2), numbers, mode="promise_in_bounds"
+        )
+        data = self.whole(spread)
+        return data if self.near is None else data + self._by_station(self.near[0](top))
+
+    def squares(self, weights: Float[Array, " n"], like: Cells) -> Cells:
+        squares = self.whole.squares(weights, self._padded(like))[:, self.extra :]
+        top = self._top(squares)
+
+        def summed(table: Windows) -> Array:
+            return jax.grad(lambda m: weights @ self._by_station(table(m, power=2)))(top)
+
+        whole, cut = (0, 0) if self.near is None else map(summed, self.near[1:])
+        top = jnp.maximum(top - whole, 0) * self.volumes**2 + cut
+        is_top = self._is_top(like.shape[1])
+        return jnp.where(is_top.any(axis=0), jnp.where(is_top, top[:, :, None], 0).sum(axis=1), squares)
+
+
+class Blocks(NamedTuple):
+    """A block of whole cells for each column.
+
+    Attributes:
+        slots: the facet on top of each of the column's first rock cells, or −1.
+        corners: each block's first layer, row and column.
+    """
+
+    geometry: Geometry
+    facets: Facets
+    slots: Int[np.ndarray, "top rows columns"]
+    corners: Int[np.ndarray, "3 rows columns"]
+    shape: tuple[int, ...]
+
+    @classmethod
+    def of(cls, geometry: Geometry, facets: Facets, extra: int) -> "Blocks":
+        layers, rows, columns = geometry.shape
+        layer, j, i = np.unravel_index(facets.below, geometry.shape)
+        rank = layer + extra - geometry.air[j, i]
+        slots = np.full((rank.max() + 1, rows, columns), -1)
+        slots[rank, j, i] = np.arange(len(rank))
+        first = _steps(geometry, facets).first.reshape(-1, len(rank))
+        low, high = geometry.air.copy(), np.minimum(geometry.air + len(slots), layers)
+        np.minimum.at(low, (j, i), first.min(axis=0))
+        np.maximum.at(high, (j, i), first.max(axis=0) + DOWN)
+        shape = int((high - low).max()), min(ACROSS, rows), min(ACROSS, columns)
+        starts = np.broadcast_arrays(low, *(np.indices((rows, columns)) - ACROSS // 2))
+        corners = np.stack(
+            [np.clip(s, 0, n - size) for s, n, size in zip(starts, geometry.shape, shape, strict=True)]
+        )
+        return cls(geometry, facets, slots, corners, shape)
+
+    def values(self) -> Float[np.ndarray, "top rows columns down north east"]:
+        """The values in each block that have, from afar, the field of what a top cell gains."""
+        rank, j, i = np.nonzero(self.slots >= 0)
+        first, weights = _steps(self.geometry, self.facets)
+        start, size = self.corners[0, j, i], self.shape[0]
+        steps = np.zeros((len(first), size + 1))
+        places = (first - np.tile(start, len(GAUSS) ** 2))[:, None] + np.arange(DOWN + 1)
+        np.put_along_axis(steps, places, weights, axis=1)
+        rock = np.cumsum(steps[:, :-1], axis=1).reshape(len(GAUSS), len(GAUSS), -1, size)
+        gain = rock - (start[:, None] + np.arange(size) >= (self.geometry.air[j, i] + rank)[:, None])
+        east, north = (_moments(edges) for edges in self.geometry.edges[:2])
+        values = np.zeros((*self.slots.shape, *self.shape))
+        values[rank, j, i] = north[j, None] @ gain.transpose(2, 3, 0, 1) @ east[i, None].swapaxes(2, 3)
+        values[:-1] -= values[1:]
+        return values
+
+
+def _steps(geometry: Geometry, facets: Facets) -> Stencil:
+    """The facets' depths at Gauss's points, as (north, east, facet), interpolated among the layers' tops."""
+    (east, north), (centre, p, q) = np.diff(facets.sides, axis=1)[:, 0], facets.planes
+    depths = centre + GAUSS[:, None] * p * east + GAUSS[:, None, None] * q * north
+    return Stencil.lagrange(geometry.edges[2], depths.ravel(), DOWN + 1)
+
+
+def _moments(edges: np.ndarray) -> Float[np.ndarray, "cells neighbours points"]:
+    """From values at a cell's Gauss points to values in its neighbours that have the same moments."""
+    widths = np.diff(edges)
+    size = min(ACROSS, len(widths))
+    first = np.clip(np.arange(len(widths)) - ACROSS // 2, 0, len(widths) - size)
+    around = (edges[first[:, None] + np.arange(size + 1)] - edges[:-1, None]) / widths[:, None] - 0.5
+    powers = np.arange(size)[:, None]
+    integrals = np.diff(around[:, None] ** (powers + 1)) / (powers + 1)
+    return np.linalg.solve(integrals, GAUSS**powers / len(GAUSS))
+
+
+class Near(NamedTuple):
+    """The stations that have ground within reach, and an equal window of columns around each."""
+
+    stations: Int[np.ndarray, " close"]
+    corners: list[np.ndarray]
+    shape: tuple[int, ...]
+
+    @classmethod
+    def of(cls, blocks: Blocks, ndim: int, accuracy: float) -> "Near":
+        geometry, (_, rows, columns) = blocks.geometry, blocks.geometry.shape
+        points, depths = geometry.points, geometry.edges[2]
+        widths = np.array([core(edges, x)[1] for edges, x in zip(geometry.edges[:2], points.T, strict=False)])
+        thickest = np.diff(depths)[geometry.air.min() : geometry.air.max() + 2].max()
+        size = max(*widths[: ndim - 1], 1.5 * thickest) * (1e-3 / max(accuracy, 1e-30)) ** (1 / 3)
+        home = [
+            np.clip(np.searchsorted(geometry.edges[a], points[:, a]) - 1, 0, n - 1)
+            for a, n in ((1, rows), (0, columns))
+        ]
+
+        def window(reach: float) -> tuple[list[np.ndarray], tuple[int, ...]]:
+            shape = tuple(
+                min(2 * math.ceil(reach / w - 1e-6) + 1, n)
+                for w, n in zip(widths[::-1], (rows, columns), strict=True)
+            )
+            return [
+                np.clip(at - s // 2, 0, n - s) for at, s, n in zip(home, shape, (rows, columns), strict=True)
+            ], shape
+
+        corners, shape = window(REACH * size)
+        close = np.flatnonzero(depths[_least(geometry.air, shape)[*corners]] - points[:, 2] < REACH * size)
+        if len(close):  # near the ground the data are strong, and the same error counts for less
+            height = np.median(np.abs(depths[geometry.air[*home]] - points[:, 2])[close])
+            corners, shape = window(min(REACH * size, size * (2 + math.floor(1.5 * height / size + 0.5))))
+        return cls(close, [corner[close] for corner in corners], shape)
+
+    def tables(self, blocks: Blocks, values: np.ndarray, kernel: Kernel, dtype: Any) -> list[np.ndarray]:
+        """The corrections, the whole cells' field and the cut cells', each as `Windows` holds it."""
+        geometry, count = blocks.geometry, len(blocks.slots)
+        box = count, *self.shape
+        blanks = [Windows.blank(kernel.channels, len(self.stations), box, dtype) for _ in range(3)]
+        values = np.moveaxis(values, 0, 2).reshape(*values.shape[1:3], count, -1)
+
+        def work(part: slice) -> None:
+            points = geometry.points[self.stations[part]]
+            station = np.arange(len(points))[:, None, None]
+            j = self.corners[0][part, None, None] + np.arange(self.shape[0])[:, None]
+            i = self.corners[1][part, None, None] + np.arange(self.shape[1])
+
+            slots = np.moveaxis(blocks.slots[:, j, i], 0, 1)
+            used = np.nonzero(slots >= 0)
+            gain = np.zeros((kernel.channels, *slots.shape))
+            gain[:, *used] = blocks.facets.field(kernel, points.T[:, used[0]], slots[used])
+            gain[:, :, :-1] -= gain[:, :, 1:]
+
+            corners = blocks.corners[:, j, i]
+            sizes = np.ptp(corners, axis=(2, 3)).max(axis=1) + blocks.shape
+            starts = np.minimum(corners.min(axis=(2, 3)), (geometry.shape - sizes)[:, None])
+            axes = zip(geometry.edges, starts[::-1], sizes[::-1], points.T, strict=True)
+            cells = kernel.cells(*(e[s[:, None] + np.arange(n + 1)] - at[:, None] for e, s, n, at in axes))
+            starts = starts[..., None, None]
+            around = sliding_window_view(cells, blocks.shape, axis=(2, 3, 4))[:, station, *(corners - starts)]
+            spread = np.einsum("csjib,sjitb->cstji", around.reshape(*around.shape[:4], -1), values[j, i])
+
+            layer = np.minimum(
+                geometry.air[j, i] + np.arange(count)[:, None, None, None], geometry.shape[0] - 1
+            )
+            whole = np.moveaxis(cells[:, station, layer - starts[0], j - starts[1], i - starts[2]], 1, 2)
+            for (_, rows), table in zip(blanks, (gain - spread, whole, whole + gain), strict=True):
+                rows[:, part] = table
+
+        in_parallel(work, slices(len(self.stations), 2 * CHUNK // self.nodes(blocks)))
+        return [table for table, _ in blanks]
+
+    def nodes(self, blocks: Blocks) -> int:
+        """Roughly how many corner functions a station takes."""
+        return math.prod(self.shape) * (FACET_NODES + 3 * blocks.shape[0])
+
+
+def _least(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    for axis, size in enumerate(shape):
+        values = sliding_window_view(values, size, axis).min(axis=-1)
+    return values
+
+
+def plan_cut(
+    plan_whole: Callable[[Geometry], list[Plan | None]],
+    geometry: Geometry,
+    facets: Facets,
+    kernel: Kernel,
+    accuracy: float,
+    dtype: Any,
+) -> list[Plan | None]:
+    """Each of the plans that `plan_whole` makes for whole cells, with the ground's share added."""
+    (x, y, depths), air = geometry.edges, geometry.air
+    extra = max(DOWN - geometry.shape[0], 0)
+    depths = np.r_[depths[1] * np.arange(-extra, 0), depths]
+    geometry = geometry._replace(
+        edges=(x, y, depths), air=air + extra, points=_off_walls(geometry, facets, kernel)
+    )
+    blocks = Blocks.of(geometry, facets, extra)
+    near = Near.of(blocks, kernel.ndim, accuracy)
+    close, count = len(near.stations), len(geometry.points)
+
+    def build(plan: Plan) -> Cut:
+        values, tables = blocks.values(), None
+        if close:
+            concrete = kernel if namespace(kernel.weights) is np else kernel.basis()
+            corners = [np.zeros(close, int), *near.corners]
+            tables = tuple(
+                Windows.of(corners, tabulate(kernel, lambda _, table=table: table))  # type: ignore[misc]
+                for table in near.tables(blocks, values, concrete, dtype)
+            )
+        rows = np.full(count, close, np.int32)
+        rows[near.stations] = np.arange(close)
+        volumes = np.ones(blocks.slots.shape)
+        thickness = np.diff(depths)[np.minimum(geometry.air, len(depths) - 2)]
+        volumes[0] += (facets.levels - facets.planes[0])[blocks.slots[0]] / thickness
+        corners_last = np.moveaxis(blocks.corners, 0, 2).astype(np.int32)
+        arrays = jax.device_put((air, values.astype(dtype), corners_last, volumes.astype(dtype)))
+        return Cut(plan.build(), extra, *arrays, tables, jax.device_put(rows))
+
+    spread = blocks.slots.size * math.prod(blocks.shape)
+    entries = kernel.channels * close * len(blocks.slots) * math.prod(near.shape)
+    setup = 2e-8 * spread + close * near.nodes(blocks) * node_seconds(kernel)
+    product, memory = 2e-9 * (kernel.channels * spread + entries), 24 * (spread + entries)
+    return [
+        plan
+        and Plan(
+            plan.method,
+            plan.setup + setup,
+            plan.product + product,
+            plan.memory + memory,
+            functools.partial(build, plan),
+        )
+        for plan in plan_whole(geometry._replace(air=np.minimum(geometry.air, blocks.corners[0])))
+    ]
+
+
+def _off_walls(geometry: Geometry, facets: Facets, kernel: Kernel) -> Float[np.ndarray, "n 3"]:
+    """The stations, all shifted a hair if one is in line with a wall of the blocks' cells.
+
+    Second derivatives jump there, and the convolution and the table must round to the same side.
+    """
+    points = geometry.points.copy()
+    if len(kernel.terms[0]) == 1:
+        return points
+    for axis, edges in enumerate(geometry.edges[: kernel.ndim - 1]):
+        x, hair = points[:, axis], NUDGE * np.diff(edges).min()
+        if np.any(np.searchsorted(edges, x - hair / 2) < np.searchsorted(edges, x + hair / 2)):
+            points[:, axis] += hair
+            points[:, 2] -= 2 * hair * np.abs(facets.planes[1:]).max()  # and not into a slope
+    return points
