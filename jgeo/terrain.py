@@ -9,6 +9,7 @@ from jaxtyping import Float, Int
 
 from jgeo.mesh import Mesh
 
+PADDING = 1.5  # times the width of the narrower cells
 Columns = Sequence[Int[np.ndarray, "*n"]]  # an index along each horizontal coordinate
 
 
@@ -44,6 +45,9 @@ class Terrain(NamedTuple):
         twist = zero
         if mesh.ndim == 3:
             twist = sum(_slope(slopes[1 - axis], mesh.widths[axis], -1 - axis) for axis in axes) / 2
+            for axis, widths in enumerate(mesh.widths[:-1]):  # no FFT can follow a slope across wide padding
+                core = mesh.along(axis, widths <= PADDING * np.quantile(widths, 0.25))
+                slopes[axis], twist = slopes[axis] * core, twist * core
         # From centre to corner, a patch falls no more than a typical cell's width, and stays in the mesh.
         halves = [mesh.along(axis, mesh.widths[axis]) / 2 for axis in axes]
         fall = sum(np.abs(slopes[axis]) * halves[axis] for axis in axes) + np.abs(twist) * math.prod(halves)

@@ -1,12 +1,11 @@
 """Which product to use, by cost and memory."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
 
-from jgeo.errors import InputError, machine_memory, require_memory
+from jgeo.errors import InputError, machine_memory, require_memory, warn
 from jgeo.physics.potential.cut import plan_cut
 from jgeo.physics.potential.direct import plan_dense, plan_recomputed
 from jgeo.physics.potential.facets import Facets
@@ -42,7 +41,7 @@ def choose(
     fast = by_fft(geometry) if facets is None else plan_cut(by_fft, geometry, facets, kernel, accuracy, dtype)
     if facets is not None and method == "fft" and fast[0] is None and fast[1] is not None:
         # Stations draped over whole cells lie on a few levels; on the ground itself they do not.
-        warnings.warn(f"method 'fft' needs {NEEDS[method]}; 'fft-interpolated' was used", stacklevel=4)
+        warn(f"method 'fft' needs {NEEDS[method]}; 'fft-interpolated' was used")
         method = "fft-interpolated"
     candidates = (
         *fast,

@@ -178,6 +178,7 @@ class Near(NamedTuple):
         widths = np.array([core(edges, x)[1] for edges, x in zip(geometry.edges[:2], points.T, strict=False)])
         thickest = np.diff(depths)[geometry.air.min() : geometry.air.max() + 2].max()
         size = max(*widths[: ndim - 1], 1.5 * thickest) * (1e-3 / max(accuracy, 1e-30)) ** (1 / 3)
+        size *= 4 if ndim == 2 else 1  # on a profile, fields fall more slowly and a wide window is cheap
         home = [
             np.clip(np.searchsorted(geometry.edges[a], points[:, a]) - 1, 0, n - 1)
             for a, n in ((1, rows), (0, columns))

@@ -1,14 +1,13 @@
 """Stations against a mesh: which are allowed, and the local frame that the kernels work in."""
 
 import itertools
-import warnings
 from typing import NamedTuple
 
 import jax
 import numpy as np
 from jaxtyping import ArrayLike, Float
 
-from jgeo.errors import InputError
+from jgeo.errors import InputError, warn
 from jgeo.mesh import Mesh
 from jgeo.physics.operator import Notes
 from jgeo.survey import Survey, as_points
@@ -158,7 +157,7 @@ def _station_note(terrain: Terrain, given: np.ndarray, used: np.ndarray) -> Note
         text = tally(moved[moved > 1e-3 * gap], "were moved clear of the rock,")
         if moved.max() > 3 * gap:
             cause = "they lie under the mesh's ground" if terrain.cut else "whole cells stand above them"
-            warnings.warn(f"stations: {text}, because {cause}", stacklevel=5)
+            warn(f"stations: {text}, because {cause}")
     elif terrain.mesh.ground is None:
         return ()
     elif buried.max() > gap:

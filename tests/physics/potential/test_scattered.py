@@ -13,6 +13,7 @@ FIELD = (50.0, 20.0, 50_000.0)
 CORE = np.full(20, 50.0)
 PADDING = 50 * 1.5 ** np.arange(1, 9)
 PADDED = np.r_[PADDING[::-1], CORE, PADDING]
+pytestmark = pytest.mark.filterwarnings("ignore:stations")
 
 
 def hills(x, y=0):
@@ -33,6 +34,11 @@ def survey(name):
     if name == "uneven":
         return Mesh([rng.uniform(40, 75, 20), np.full(33, 30.0), [10, 20, 40]]), np.c_[x, y, 5 + x / 20]
     mesh = Mesh([PADDED, PADDED, CORE[:5]], (start, start, 0))
+    if name == "padded hills":
+        mesh = Mesh([PADDED, PADDED, np.full(15, 40.0)], mesh.origin)
+        return Mesh(mesh.widths, mesh.origin, hills(*np.meshgrid(*mesh.centres[:2]))), np.c_[
+            x, y, 300 + 0 * x
+        ]
     if name == "padded grid":
         return mesh, stations_over(Mesh([CORE, CORE, CORE]), 20.0)[::3]
     return mesh, np.c_[x, y, 30 + 20 * np.sin(x / 99)]
@@ -46,7 +52,9 @@ def worst_error(operator, dense):
     return max(np.abs(operator(m) - dense(m)).max() / np.abs(dense(m)).max() for m in models)
 
 
-@pytest.mark.parametrize("name", ["ground", "draped", "profile", "uneven", "padded", "padded grid"])
+@pytest.mark.parametrize(
+    "name", ["ground", "draped", "profile", "uneven", "padded", "padded grid", "padded hills"]
+)
 def test_default_accuracy(name):
     mesh, stations = survey(name)
     for make in (
