@@ -12,7 +12,7 @@ from jgeo.priors import NAMED
 from jgeo.workflow.inverting import COUPLINGS, SCHEMES, SOLVERS
 
 # The options that go, as they are, to the arguments of the same names.
-TO_WORKFLOW = ("mesh", "cell", "depth", "topography", "trend")
+TO_WORKFLOW = ("mesh", "cell", "depth", "topography", "steps", "trend")
 TO_INVERT = ("prior", "solver", "coupling", "scheme", "weight")
 
 
@@ -30,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--cell", type=float, metavar="M", help="the cells' width")
     add("--depth", type=float, metavar="M", help="the depth below the lowest ground")
     add("--topography", metavar="F", help='points or a grid on the ground, or "stations"')
+    add("--steps", action="store_true", help="whole cells under the ground, as UBC has them")
 
     group = parser.add_argument_group("inversion")
     inputs.add_repeated(

@@ -9,6 +9,7 @@ from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray, ScalarLike
 
 from jgeo.errors import InputError
 from jgeo.mesh import Mesh
+from jgeo.terrain import Terrain
 
 Range = tuple[float, float]
 
@@ -50,7 +51,7 @@ def block(
 def stations_over(
     mesh: Mesh, height: float = 1.0, spacing: float | Sequence[float] | None = None
 ) -> Float[np.ndarray, "n dim"]:
-    """A grid of stations `height` metres above the mesh's top, or draped over its top rock faces.
+    """A grid of stations `height` metres above the mesh's top, or draped over its ground.
 
     Easting runs fastest, so that data reshape to (rows, columns).
 
@@ -67,9 +68,8 @@ def stations_over(
             low, high = mesh.edges[axis][[0, -1]]
             count = max(1, int((high - low) / step + 1e-9))
             axes[axis] = (low + high) / 2 + step * (np.arange(count) - (count - 1) / 2)
-    places = [grid.ravel() for grid in np.meshgrid(*axes)]
-    columns = [np.searchsorted(edges, p, "right") - 1 for edges, p in zip(mesh.edges, places, strict=False)]
-    return np.column_stack([*places, mesh.surface[tuple(reversed(columns))] + height])
+    places = np.column_stack([grid.ravel() for grid in np.meshgrid(*axes)])
+    return np.c_[places, Terrain.of(mesh).under(places) + height]
 
 
 def add_noise(

@@ -22,13 +22,19 @@ MOST_EXACT_PAIRS = 2e7  # of a cell and a station: up to here, the exact sum tak
 
 
 def predict(
-    mesh: File | Mesh, model: File | ArrayLike, *, topography: Topography | None = None, **data: Any
+    mesh: File | Mesh,
+    model: File | ArrayLike,
+    *,
+    topography: Topography | None = None,
+    steps: bool = False,
+    **data: Any,
 ) -> "pd.DataFrame":
     """What `jgeo forward` does: a table of one survey's coordinates and readings, with `predicted`.
 
     Args:
         mesh, model: UBC files, or a `Mesh` and an array with NaN in air.
         topography: as for `Workflow`. By default the mesh's ground, or else the model's air.
+        steps: as for `Workflow`. The model's air alone always gives whole cells.
         data: one of gravity, gzz, magnetic and traveltime, and any of field, azimuth, crs, columns, unit
             and elevation, as for `Workflow`.
     """
@@ -50,13 +56,15 @@ def predict(
         mesh = mesh.with_topography(ground)
     elif mesh.ground is None and air[0].any():
         mesh = Mesh(mesh.widths, mesh.origin, mesh.edges[-1][np.cumprod(air, axis=0).sum(axis=0)])
+        if not steps and "traveltime" not in surveys:
+            warn(f"the air of {subject} gives the ground as whole cells; to cut them, give topography=F")
     if gaps := (air & mesh.rock).sum():
         warn(f"{subject} has no value in {gaps:,} cells below the ground; they were taken as zero")
     (survey,) = surveys.values()
     if isinstance(survey, Survey):
         mesh, values = _reaching(mesh, values, survey.stations)
     options = {"accuracy": 0} if mesh.size * len(survey) <= MOST_EXACT_PAIRS else {}
-    operator = make_operator(mesh, survey, data.get("azimuth"), **options)
+    operator = make_operator(mesh, survey, data.get("azimuth"), steps=steps, **options)
     with about(subject):
         return data_table(survey, operator(np.nan_to_num(values)))  # type: ignore[arg-type]
 

@@ -48,7 +48,12 @@ def model_bounds(bounds: Mapping[str, Bounds] | None, surveys: Surveys) -> dict[
 
 
 def make_problems(
-    mesh: Mesh, surveys: Surveys, bounds: Mapping[str, Bounds], trend: int | None, azimuth: float | None
+    mesh: Mesh,
+    surveys: Surveys,
+    bounds: Mapping[str, Bounds],
+    trend: int | None,
+    azimuth: float | None,
+    steps: bool = False,
 ) -> dict[str, Problem]:
     """One problem a model. Gravity and gzz share theirs."""
     parts: dict[str, list[Problem]] = {}
@@ -58,7 +63,7 @@ def make_problems(
             with about(origin(survey)):
                 problem = tomography(survey, mesh=mesh, bounds=limits)
         else:
-            operator = make_operator(mesh, survey, azimuth)
+            operator = make_operator(mesh, survey, azimuth, steps=steps)
             problem = Problem(operator, survey.values, survey.sigma, bounds=limits, trend=trend)
         parts.setdefault(MODELS[name], []).append(problem)
     return {

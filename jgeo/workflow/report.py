@@ -29,6 +29,7 @@ def file_names(surveys: Iterable[str], mesh: Mesh, vtk: bool = False) -> list[st
     names = ["result.nc", "figure.png", *(f"{name}.csv" for name in surveys)]
     if mesh.ndim == 3:
         names += ["mesh.msh", *dict.fromkeys(UBC_FILES[MODELS[name]] for name in surveys)]
+        names += ["ground.topo"] * (mesh.ground is not None)
     return names + ["models.vtr"] * vtk
 
 
@@ -48,7 +49,8 @@ def write_files(
     writers: dict[str, Callable[[Path], None]] = {
         "result.nc": partial(jgeo.io.save_result, result=result, attrs=attrs),
         "figure.png": partial(save_figure, figure),
-        "mesh.msh": partial(jgeo.io.write_mesh, mesh=result.mesh),
+        "mesh.msh": partial(_write_mesh, result),
+        "ground.topo": partial(_write_ground, result.mesh),
         "models.vtr": partial(jgeo.io.write_vtk, mesh=result.mesh, models=models),
     }
     for name, member in members(result).items():
@@ -66,6 +68,24 @@ def write_files(
 
     folder.write({name: writers[name] for name in names}, timed)
     return summary
+
+
+def _terrain(result: Result | JointResult) -> str | None:
+    """How the operators took the ground, if they had one."""
+    notes = (note for member in members(result).values() for note in member.notes)
+    return next((text for name, text in notes if name == "terrain"), None)
+
+
+def _write_mesh(result: Result | JointResult, path: Path) -> None:
+    jgeo.io.write_mesh(path, result.mesh)
+    if terrain := _terrain(result):  # last, where other programs have stopped reading
+        with path.open("a", encoding="utf-8") as file:
+            file.write(f"! terrain: {terrain}. The ground is in ground.topo\n")
+
+
+def _write_ground(mesh: Mesh, path: Path) -> None:
+    columns = (*np.meshgrid(*mesh.centres[:2]), np.asarray(mesh.ground))
+    jgeo.io.write_topography(path, np.column_stack([c.ravel() for c in columns]))
 
 
 def _summary(result: Result | JointResult) -> dict[str, Any]:
@@ -108,6 +128,7 @@ def _summary(result: Result | JointResult) -> dict[str, Any]:
             "max": float(np.asarray(member.model)[rock].max()),
             "solver": member.labels.solver,
             "alpha": float(member.alpha),
+            "notes": dict(member.notes),
         }
         for name, member in named.items()
     }
@@ -118,6 +139,7 @@ def _summary(result: Result | JointResult) -> dict[str, Any]:
         "smallest": [float(w.min()) for w in mesh.widths],
         "origin": list(mesh.origin),
         "depth": float(mesh.widths[-1].sum()),
+        "terrain": _terrain(result),
     }
     return summary
 

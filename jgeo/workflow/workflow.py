@@ -40,6 +40,7 @@ class Workflow:
         mesh: a `Mesh`, or a UBC file. By default one is designed.
         cell, depth: of the designed mesh, in metres.
         topography: a file, points or a grid on the ground, or "stations".
+        steps: keep whole cells under the ground, as UBC's programs do, and do not cut the top ones.
         sigma: by kind, (floor, percent of each reading), in place of the file's.
         bounds: by kind, (low, high) on the model that those data see; None leaves a side open.
         trend: the order of a polynomial to solve for in each potential-field data set; 0 is a base level.
@@ -71,6 +72,7 @@ class Workflow:
         cell: float | None = None,
         depth: float | None = None,
         topography: Topography | None = None,
+        steps: bool = False,
         sigma: Mapping[str, Sequence[float]] | None = None,
         bounds: Mapping[str, Bounds] | None = None,
         trend: int | None = None,
@@ -88,7 +90,7 @@ class Workflow:
         ground = read_ground(topography, surveys, crs)
         self.surveys = with_sigma(surveys, sigma, trend)
         self.mesh = make_mesh(self.surveys, ground, mesh, cell, depth)
-        self.problems = make_problems(self.mesh, self.surveys, limits, trend, azimuth)
+        self.problems = make_problems(self.mesh, self.surveys, limits, trend, azimuth, steps)
         self._mesh_file = _files(mesh)
         self._inputs = _files(mesh, topography, *(survey.source for survey in surveys.values()))
 
