@@ -31,9 +31,9 @@ _SIGNS = {
     "ER Mapper": r"DatasetHeader\s+Begin",
     "GXF": r"(?-i:#(POINTS|PTSEPARATION|RWSEPARATION))\s+[\d.]",
     "ZMAP": r"@.*,\s*GRID\s*,",
-    "GSM-19": r"/? *Gem Systems +GSM-?19",
+    "GSM-19": r"(/? *Gem Systems +GSM-?19|/(time|X +Y) (.* )?nT (.* )?sq\b)",
     "CG-5": r"(/\s*CG-5 S(URVEY|ETUP)|/?-+\w.*-GRAV\.-+SD\.-)",
-    "CG-6": r"/? *Station\W+Date\W+Time\W+CorrGrav\b",
+    "CG-6": r"(?=.*\bStation\b)(?=.*\bDate\b)(?!.*tide_applied).*\bCorr ?Grav\b",
 }
 
 
@@ -123,7 +123,7 @@ def _is_xyz(head: str) -> bool:
 
 def _is_2d_topography(text: str) -> bool:
     """Whether the first of the pairs of numbers is a count and the mesh's top, and not a point."""
-    if not re.match(r"(\s*[!#].*\n)*\s*\d+[ \t,;]+[-+.\d][^\s;]*[ \t;]*([!#].*)?\n", text[:10_000]):
+    if not re.match(r"(\s*[!#`].*\n)*\s*\d+[ \t,;]+[-+.\d][^\s;]*[ \t;]*([!#].*)?\n", text[:10_000]):
         return False
     try:
         rows = Rows(text, "").split()

@@ -94,6 +94,13 @@ def test_cg6(file, separator):
     ]
 
 
+def test_a_cg6_dump_rearranged_in_a_spreadsheet(file):
+    rows = [line.lstrip("/").split("\t")[::-1] for line in CG6.splitlines()[3:]]
+    rows.insert(1, ["mGal" if name == "CorrGrav" else "-" for name in rows[0]])
+    table, clean = read_table(file("\n".join(map(";".join, rows)))), read_table(file(CG6))
+    pd.testing.assert_frame_equal(table[clean.columns], clean)
+
+
 def test_cg6_tilts_are_no_positions_even_after_a_copy(file, tmp_path):
     write_table(read_table(file(CG6)), tmp_path / "copy.csv")
     assert not {"X", "Y"} & set(read_table(tmp_path / "copy.csv"))

@@ -186,7 +186,7 @@ def test_a_plain_model_may_have_three_values_a_line(file):
 
 def test_2d_topography_begins_with_a_count_and_the_top_of_its_mesh(file):
     with pytest.warns(UserWarning, match="mesh's top, 40 m"):
-        points = read_topography(file("! line 7\n3 40\n100 10\n200 50\n250 20\n"))
+        points = read_topography(file("sep=;\n! line 7\n3 40\n100 10\n200 50\n250 20\n"))
     assert points.tolist() == [[100, 10], [200, 50], [250, 20]]
     with pytest.raises(InputError, match="announces 4 points but holds 3"):
         read_topography(file("4 40\n-100 10\n200 50\n250 20\n"))

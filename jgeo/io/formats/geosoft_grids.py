@@ -96,6 +96,8 @@ def parse_gxf(source: Source) -> list[Raster]:
     scale, offset = number("TRAN", 1), number("TRAN", at=1)
     packing = int(number("GTYP"))
     top_down = f"#POINTS\n{shape[1]}\n#ROWS\n{shape[0]}\n#SENSE\n-2\n#GTYPE\n{packing}\n#DUMMY\n-1e32\n"
+    if packing:  # without remarks and blanks
+        body = [re.sub(r"(?m)^\$.*\n|[ \t]", "", body[0])]
     with opened("GXF", {"grid.gxf": f"{top_down}{projection}#GRID\n{body[0]}".encode()}) as file:
         crs, size = crs_of(file)
         if packing:
@@ -123,7 +125,7 @@ def parse_gxf(source: Source) -> list[Raster]:
 
 def _unpacked(values: np.ndarray, body: str, width: int, path: PathLike) -> np.ndarray:
     """GDAL's values, if the text holds as many: it leaves the rest of a file that was cut short unset."""
-    cells = re.findall(f".{{{width}}}", re.sub(r"(?m)^\$.*", "", body))
+    cells = re.findall(f".{{{width}}}", body)
     count = len(cells)
     for at, cell in enumerate(cells[:-1]):
         if cell[0] == '"':  # a mark, a count in base 90, and the value to repeat

@@ -17,6 +17,7 @@ from jgeo.io.meaning.columns import Columns
 from jgeo.io.source import Source
 from jgeo.io.text.delimited import records
 from jgeo.io.text.encoding import PathLike, warn
+from jgeo.io.text.numbers import NUMBER
 from jgeo.io.text.times import read_times
 
 _CG5_SETTINGS = ("date", "long", "lat", "gmt diff", "tide correction")
@@ -110,12 +111,12 @@ def parse_cg6(source: Source) -> pd.DataFrame:
     path, runs = source.path, list[Run]()
     names: list[str] = []
     spelt = {name.lower(): name for name in _CG6_COLUMNS.split()}
-    header = re.search(r'(?i)station"? *([\t;,| ]) *"?date', source.text)
-    for number, cells in records(source.text, header[1] if header else "\t", path):
-        words = [cell.strip().lstrip("/").strip() for cell in cells]
-        if "corrgrav" in map(str.lower, words):
-            names = [spelt.get(word.lower(), word) for word in words if word]
-        elif names and any(words) and not cells[0].lstrip().startswith("/"):
+    header = next(re.finditer(r"(?im)^.*Corr ?Grav.*", source.text))[0]
+    for number, cells in records(source.text, next((s for s in "\t;|," if s in header), " "), path):
+        keys = [re.sub(r"[/\s]", "", cell).lower() for cell in cells]
+        if "corrgrav" in keys:
+            names = [spelt.get(key, cell.strip(" /")) for key, cell in zip(keys, cells, strict=True) if key]
+        elif names and any(map(NUMBER.fullmatch, keys)) and not cells[0].lstrip().startswith("/"):
             add_row(runs, names, {}, (number, cells))
     table = joined([run.table(path).assign(Station=run.written("Station")) for run in runs], path)
     found = Columns(table, source=path)
@@ -132,8 +133,9 @@ def parse_cg6(source: Source) -> pd.DataFrame:
 def _cg6_tide_applied(found: Columns) -> np.ndarray | bool:
     """The last column has one digit for each correction that its name lists, and 1 means applied."""
     for name in found.table:
-        if listed := re.fullmatch(r"corrections\[.*tide(.*)\]", name.lower()):
-            return found.numbers(name) // 10 ** listed[1].count("-") % 10 == 1
+        listed = re.fullmatch(r"corrections ?\[.*tide(.*)\]", name.lower())
+        if listed and found.table[name].notna().all():
+            return found.numbers(name) // 10 ** len(re.findall("[a-z]+", listed[1])) % 10 == 1
     warn(f"{found.source} does not say whether CorrGrav includes the tide correction; it was taken to")
     return True
 

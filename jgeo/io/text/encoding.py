@@ -148,6 +148,8 @@ def decode(content: bytes, path: PathLike, encoding: str | None = None) -> str:
         text = re.sub(r"\x1b\[[\d;]*m", "", text)  # a terminal's colours
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if hint := re.match(r"sep=.(?=\n)", text):  # which is meant for Excel
+        text = text[hint.end() :]
     if not re.search(r"\S", text):
         raise InputError(f"{path} is empty")
     return text
