@@ -12,8 +12,8 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from jgeo.errors import InputError
-from jgeo.meshing import design, grid_points, ground_under
-from jgeo.survey import Picks, Survey
+from jgeo.meshing import design, ground_under
+from jgeo.survey import Picks, Survey, surface_points
 
 
 @jax.tree_util.register_static
@@ -88,15 +88,16 @@ class Mesh:
                 a profile's.
             padding: cells added on each side. By default 4% of those across, and at least 4.
             growth: each layer's thickness over the one above. The first is about half a cell thick.
-            topography: points on the ground, an xarray grid, or "stations". Picks bring their own.
-                Without it the top is level: at elevation 0 if the lowest station is within two cells
-                above that, and otherwise half a cell under that station.
+            topography: points on the ground, an xarray grid, one elevation, or "stations". By default
+                the surveys' own, or else the ground follows a survey that has relief, with a warning.
+                Otherwise the top is level: at elevation 0 if the lowest station is within two cells
+                above that, or else half a cell under that station.
         """
         return Mesh(*design(surveys, cell, depth, padding, growth, topography))
 
     def with_topography(self, topography: ArrayLike) -> "Mesh":
         """This mesh with air above the ground, given as points or as an xarray grid."""
-        return Mesh(self.widths, self.origin, ground_under(self.edges[:-1], grid_points(topography)))
+        return Mesh(self.widths, self.origin, ground_under(self.edges[:-1], surface_points(topography)))
 
     @property
     def ndim(self) -> int:

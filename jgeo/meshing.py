@@ -1,5 +1,6 @@
 """Designing a mesh from the surveys that it must serve."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Literal
@@ -7,10 +8,12 @@ from typing import Literal
 import numpy as np
 from jaxtyping import ArrayLike, Float
 
-from jgeo.errors import InputError, require_inversion_memory
+from jgeo.errors import InputError, require_inversion_memory, warn
+from jgeo.geometry.crs import label
+from jgeo.geometry.profiles import straight_line
+from jgeo.geometry.surfaces import Points, heights_at
+from jgeo.ground import assumed_ground, has_relief, known_ground, stated_ground
 from jgeo.survey import Picks, Survey, as_points
-
-Points = Float[np.ndarray, "n dim"]
 
 MOST_COLUMNS = {1: 600, 2: 160_000}  # a default mesh is coarsened to this many, by horizontal axes
 FEWEST_ACROSS = 16  # and refined until this many cells span the survey
@@ -25,7 +28,8 @@ def design(
     topography: ArrayLike | Literal["stations"] | None,
 ) -> tuple[list[np.ndarray], list[float], np.ndarray | None]:
     """The widths, origin and ground of `Mesh.around`."""
-    sets = [s.stations if isinstance(s, Survey | Picks) else as_points(s) for s in surveys]
+    given = [s if isinstance(s, Survey | Picks) else Survey(as_points(s)) for s in surveys]
+    sets = [survey.stations for survey in given]
     if len({s.shape[1] for s in sets}) != 1:
         raise InputError("give at least one survey, and either only profiles or only maps")
     for name, value in (("cell", cell), ("depth", depth), ("growth", growth)):
@@ -33,6 +37,7 @@ def design(
             raise InputError(f"{name} is {value}; it must be positive")
     if growth < 1 or (padding is not None and padding < 0):
         raise InputError(f"growth is {growth} and padding {padding}; they must be at least 1 and 0")
+    _check_one_frame(given)
     stations = np.concatenate(sets)
     low, high = stations[:, :-1].min(0), stations[:, :-1].max(0)
     span = float((high - low).max())
@@ -43,13 +48,14 @@ def design(
     across = np.ceil((high - low) / sizes - 1e-6) + 1
     pad = max(4, round(0.04 * across.max())) if padding is None else padding
     counts = [int(n) + 2 * pad for n in across]
-    points = _ground_points(surveys, stations, topography)
+    measured = [s for s in surveys if isinstance(s, Survey | Picks)]
+    points = (
+        _ground(measured, stations, sizes.min()) if topography is None else stated_ground(topography, given)
+    )
+    if measured and len(stations) > 2 and straight_line(stations):
+        warn("the stations follow one straight line, but the mesh is 3D; for a profile, use as_profile()")
     if depth is None:
-        buried = (
-            0
-            if points is None
-            else max(as_points(points, "topography")[:, -1].min() - stations[:, -1].min(), 0)
-        )
+        buried = 0 if points is None else max(points[:, -1].min() - stations[:, -1].min(), 0)
         depth = buried + max(span / (4 if len(low) == 2 else 3), 5 * sizes.min())
     first = min(sizes.min() / 2, depth)
     layers = math.log1p(depth / first * (growth - 1)) / math.log(growth) if growth > 1 else depth / first
@@ -77,7 +83,6 @@ def ground_under(sides: Sequence[np.ndarray], points: ArrayLike) -> Float[np.nda
     `sides` holds the columns' edges along each horizontal coordinate.
     """
     names = ("distance", "elevation") if len(sides) == 1 else ("easting", "northing", "elevation")
-    centres, corner = [(e[1:] + e[:-1]) / 2 for e in sides], [e[0] for e in sides]
     known = as_points(points, "topography")
     if known.shape[1] != len(names):
         raise InputError(f"the topography has {known.shape[1]} columns; this mesh needs {names}")
@@ -88,54 +93,39 @@ def ground_under(sides: Sequence[np.ndarray], points: ArrayLike) -> Float[np.nda
                 f"{known[:, axis].max():g} m, outside the mesh ({edges[0]:g} to {edges[-1]:g} m); "
                 "give both in the same coordinates"
             )
-    if len(sides) == 1:
-        return np.interp(centres[0], *known[np.argsort(known[:, 0])].T)
-    from scipy.interpolate import LinearNDInterpolator, NearestNDInterpolator
-    from scipy.spatial import QhullError
-
-    where = known[:, :2] - corner
-    columns = np.stack(np.meshgrid(*centres), axis=-1) - corner
-    nearest = NearestNDInterpolator(where, known[:, 2])(columns)
-    try:
-        linear = LinearNDInterpolator(where, known[:, 2])(columns)
-    except QhullError:  # the points lie on one line
-        return nearest
-    return np.where(np.isnan(linear), nearest, linear)
+    return heights_at(known, np.stack(np.meshgrid(*((e[1:] + e[:-1]) / 2 for e in sides)), axis=-1))
 
 
-def _ground_points(
-    surveys: Sequence[Survey | Picks | ArrayLike],
-    stations: Points,
-    topography: ArrayLike | Literal["stations"] | None,
-) -> ArrayLike | None:
-    if isinstance(topography, str):
-        if topography != "stations":
-            raise InputError(f"topography is {topography!r}; give points, a grid, or 'stations'")
-        return stations
-    if topography is not None:
-        return grid_points(topography)
-    picks = [s for s in surveys if isinstance(s, Picks)]
-    points = [p for s in picks for p in (s.stations, s.topography) if p is not None]
-    return highest(np.concatenate(points)) if points else None
-
-
-def highest(points: Points) -> Points:
-    """Of points above one another, the highest: in a well, that sensor marks the ground."""
-    points = points[np.argsort(-points[:, -1], kind="stable")]
-    return points[np.unique(points[:, :-1], axis=0, return_index=True)[1]]
-
-
-def grid_points(topography: ArrayLike) -> ArrayLike:
-    """An xarray grid of elevations as rows of points. Anything else passes through."""
-    grid = topography
-    if not hasattr(grid, "dims"):
-        return topography
-    if set(grid.dims) != {"easting", "northing"}:
-        raise InputError(
-            f"the topography grid has dimensions {grid.dims}; it needs easting and northing in m"
+def _ground(surveys: Sequence[Survey | Picks], stations: Points, cell: float) -> Points | None:
+    """The ground where no topography is given. Bare arrays of stations do not tell it."""
+    if surveys:
+        known = known_ground(surveys)
+        return assumed_ground(surveys, cell) if known is None else known
+    if has_relief(stations, 10 * cell):
+        warn(
+            f"the stations' elevations span {np.ptp(stations[:, -1]):,.0f} m, but the mesh's top is "
+            "level, under the lowest; if they are on the ground, give topography='stations'"
         )
-    rows = grid.to_series().dropna().reset_index(name="elevation")  # type: ignore[union-attr]
-    return rows[["easting", "northing", "elevation"]].to_numpy()
+    return None
+
+
+def _check_one_frame(surveys: Sequence[Survey | Picks]) -> None:
+    """Refuse surveys whose coordinates mean different things: operators would take them as they are."""
+    for survey in surveys:
+        if isinstance(survey, Survey) and survey.above_ground:
+            raise InputError(
+                f"the heights of {survey.label} are above the ground; add that first: survey.over(topography)"
+            )
+    placed = [survey for survey in surveys if survey.stations.shape[1] == 3 and survey.crs]
+    for first, other in itertools.pairwise(placed):
+        if first.crs and other.crs and other.crs != first.crs:
+            shift = np.abs(other.to_crs(first.crs).stations - other.stations).max()
+            if shift > 1e-3 * np.ptp(other.stations, axis=0).max() + 0.01:
+                raise InputError(
+                    f"{first.label} is in {label(first.crs)} and {other.label} in {label(other.crs)}, "
+                    "which would "
+                    f"misplace it by {shift:,.0f} m; bring them to one first: b = b.to_crs(a.crs)"
+                )
 
 
 def _default_cell(sets: Sequence[Points], extent: Float[np.ndarray, " axes"]) -> Float[np.ndarray, " axes"]:

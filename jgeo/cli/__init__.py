@@ -23,7 +23,7 @@ _PLAIN = "gravity|gzz|magnetic|traveltime|azimuth|crs|topography|trend|prior|cou
 _AS_OPTIONS = {
     r"columns=\{'(\w+)': ([^}]*?)(, \.\.\.)?\}": r"--column \1 \2",
     r"\b(sigma|bounds)=\{'(\w+)': \((\S+), (\S+)\)\}": r"--\1 \2 \3 \4",
-    r"\b(elevation|unit)=\{'(\w+)': '?([^'}]+)'?\}": r"--\1 \2 \3",
+    r"\b(elevation|clearance|unit)=\{'(\w+)': '?([^'}]+)'?\}": r"--\1 \2 \3",
     r"\bfield=\(INC, DEC, NT\)": "--field INC DEC NT",
     rf"(?<= )({_PLAIN})=(?:'([^']*)'|([\w.-]+))": r"--\1 \2\3",
     r"\bunit='([^']*)'": r"--unit gravity \1",

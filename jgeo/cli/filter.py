@@ -62,7 +62,9 @@ def run(args: argparse.Namespace) -> int:
     if args.spectrum:
         io.write_table(processing.radial_spectrum(grid), args.out)
     elif args.euler is not None:
-        io.write_table(processing.euler_deconvolution(grid, args.euler, window=args.window), args.out)
+        solutions = processing.euler_deconvolution(grid, args.euler, window=args.window)
+        solutions.attrs["crs"] = grid.attrs.get("crs")
+        io.write_table(solutions, args.out)
     elif args.profile:
         io.write_table(processing.sample_profile(grid, args.profile[:2], args.profile[2:]), args.out)
     else:

@@ -1,6 +1,7 @@
 """The options that name data files and say how to read them."""
 
 import argparse
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -36,11 +37,26 @@ def add_repeated(group: Any, option: str, words: str, purpose: str) -> None:
 def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("what the files do not say (NAME is a data flag's word)")
     add = group.add_argument
-    add("--field", nargs=3, type=float, metavar=("INC", "DEC", "NT"), help="the inducing field")
+    add(
+        "--field",
+        nargs=3,
+        type=float,
+        metavar=("INC", "DEC", "NT"),
+        help="the inducing field; DEC from true north",
+    )
     add("--azimuth", type=float, metavar="DEGREES", help="a profile's bearing, east of north; by default 0")
     add_table_arguments(group, "easting; NAME.ROLE for one file")
     add_repeated(group, "--unit", "NAME UNIT", "the readings' unit, such as um/s2")
     add_repeated(group, "--elevation", "NAME M", "the elevation of every station")
+    add_repeated(group, "--clearance", "NAME M", "the height of every station above the ground")
+
+
+def topography(word: str) -> str | float:
+    """`--topography` is a file, "stations", or the elevation of level ground."""
+    try:
+        return word if os.path.exists(word) else float(word)
+    except ValueError:
+        return word
 
 
 def reading_options(args: argparse.Namespace) -> dict[str, Any]:
@@ -49,6 +65,7 @@ def reading_options(args: argparse.Namespace) -> dict[str, Any]:
         "columns": dict(args.column) or None,
         "unit": by_name(args, "unit", str),
         "elevation": by_name(args, "elevation", float),
+        "clearance": by_name(args, "clearance", float),
     }
 
 

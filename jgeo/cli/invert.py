@@ -29,7 +29,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--mesh", metavar="F", help="a UBC mesh, 3D or 2D")
     add("--cell", type=float, metavar="M", help="the cells' width")
     add("--depth", type=float, metavar="M", help="the depth below the lowest ground")
-    add("--topography", metavar="F", help='points or a grid on the ground, or "stations"')
+    add(
+        "--topography",
+        type=inputs.topography,
+        metavar="F",
+        help='points or a grid on the ground, an elevation, or "stations"',
+    )
     add("--steps", action="store_true", help="whole cells under the ground, as UBC has them")
 
     group = parser.add_argument_group("inversion")

@@ -1,7 +1,7 @@
 """Level flight lines, with ties or without, and write the rows back with a column `levelled`."""
 
 import argparse
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING
 
 from jgeo.cli.inputs import add_table_arguments
@@ -20,14 +20,18 @@ def add_line_arguments(parser: argparse.ArgumentParser) -> None:
     add_table_arguments(parser, "line, easting or time")
 
 
-def read_both(args: argparse.Namespace, *needed: str) -> tuple["pd.DataFrame", "pd.DataFrame"]:
-    """The table as the file has it, and with the standard columns."""
+def read_both(
+    args: argparse.Namespace, *needed: str, making: Collection[str] = ()
+) -> tuple["pd.DataFrame", "pd.DataFrame"]:
+    """The table as the file has it, and with the standard columns. `making` names the columns to come."""
     from jgeo.io import read_table
-    from jgeo.io.lines import standard_lines
+    from jgeo.io.lines import before, own_crs, standard_lines
 
     table = read_table(args.file)
     columns = dict(args.column) | ({"magnetic": args.channel} if args.channel else {})
-    lines = standard_lines(table, columns=columns, crs=args.crs, source=args.file)
+    lines = standard_lines(
+        before(table, making, columns.values()), columns=columns, crs=args.crs, source=args.file
+    )
     for role in ("easting", "northing", "magnetic", *needed):
         if role not in lines:
             option = "--channel" if role == "magnetic" else f"--column {role}"
@@ -36,17 +40,18 @@ def read_both(args: argparse.Namespace, *needed: str) -> tuple["pd.DataFrame", "
                 f"say which it is with {option} NAME"
             )
     lines.attrs["units"]["magnetic"] = "nT"
+    table.attrs["crs"] = own_crs(table, lines, args.crs)
     return table, lines
 
 
 def with_columns(
     table: "pd.DataFrame", added: Mapping[str, "pd.Series"], args: argparse.Namespace
 ) -> "pd.DataFrame":
-    """The file's table with the new columns. One that takes an old one's place is named."""
+    """The file's table with the new columns. They come last, and one that replaces an old one is named."""
     for name in added:
         if name in table:
             warn(f"{args.file} already has a column {name!r}; {args.out} holds the new one")
-    return table.assign(**added)
+    return table.drop(columns=list(added), errors="ignore").assign(**added)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -73,7 +78,7 @@ def run(args: argparse.Namespace) -> int:
     for option, file in outputs.items():
         check_table_name(option, file)
     check_outputs([args.file], outputs)
-    table, lines = read_both(args, "line")
+    table, lines = read_both(args, "line", making=["levelled"])
     result = level(
         lines,
         method=args.method,

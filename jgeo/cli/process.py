@@ -56,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
     from jgeo.io.meaning.columns import Columns
 
     _check_options(args)
-    table, lines = read_both(args)
+    table, lines = read_both(args, making=_making(args))
     base = io.read_lines(args.base) if args.base else None
     if base is not None and not {"time", "magnetic"} <= set(base):
         raise InputError(
@@ -75,6 +75,7 @@ def run(args: argparse.Namespace) -> int:
         moved = processing.correct_parallax(lines, behind=args.parallax[0], below=args.parallax[1])
         lines = lines.assign(**moved)
         added |= moved.add_prefix("sensor_").to_dict("series")
+        table.attrs["crs"] = lines.attrs.get("crs")  # of the sensor's positions, which the next reader takes
     name = lines.attrs["sources"]["magnetic"]
     variation = Columns(table, source=args.file).numbers(args.diurnal) if args.diurnal else base
     for channel in _corrections(args, lines, variation):
@@ -99,6 +100,20 @@ def run(args: argparse.Namespace) -> int:
         save_figure(figure, file)
     print(f"{len(lines):,} rows; the last channel is {name!r}")
     return 0
+
+
+def _making(args: argparse.Namespace) -> list[str]:
+    """The columns that these options add."""
+    steps = {
+        **{f"sensor_{axis}": args.parallax for axis in ("easting", "northing", "elevation")},
+        "despiked": args.despike,
+        "diurnal_corrected": args.base or args.diurnal,
+        "lag_corrected": args.lag is not None,
+        "heading_corrected": args.heading,
+        "anomaly": args.igrf is not None,
+        "levelled": args.level,
+    }
+    return [name for name, given in steps.items() if given]
 
 
 def _check_options(args: argparse.Namespace) -> None:

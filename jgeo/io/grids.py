@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from jgeo.errors import InputError
+from jgeo.geometry.crs import LOCAL
 from jgeo.io.formats.gdal import write_geotiff
 from jgeo.io.formats.gdal_grids import parse_ers, parse_esri, parse_geotiff, parse_surfer
 from jgeo.io.formats.geosoft_grids import parse_grd, parse_gxf
@@ -15,11 +16,11 @@ from jgeo.io.formats.netcdf import parse_netcdf, write_netcdf
 from jgeo.io.formats.rasters import Raster
 from jgeo.io.formats.zmap import parse_zmap
 from jgeo.io.meaning.columns import Columns, split_header
-from jgeo.io.meaning.coordinates import LOCAL, is_geographic, look_like_degrees
+from jgeo.io.meaning.grid_frames import referenced, warn_if_distorted
 from jgeo.io.meaning.positions import DEGREES, METRES
 from jgeo.io.source import GRIDS, Source, sibling
 from jgeo.io.tables import parse_table, write_table
-from jgeo.io.text.encoding import PathLike, read_text, refusing_damage, warn
+from jgeo.io.text.encoding import PathLike, read_text, refusing_damage
 from jgeo.io.text.numbers import mask_dummies
 
 _RASTERS = {
@@ -46,6 +47,7 @@ def read_grid(path: PathLike, *, variable: str | None = None, crs: str | None = 
             "local" for metres that could be mistaken for them.
     """
     grids = parse_grids(Source(path), crs)
+    warn_if_distorted(grids, path)
     names = list(map(str, grids.data_vars))
     if variable is None and len(names) > 1:
         found = Columns(pd.DataFrame(columns=names))
@@ -83,7 +85,7 @@ def parse_grids(source: Source, crs: str | None = None) -> xr.Dataset:
             raise InputError(f"{path}: its {name}s are repeated or missing; check the spacing in its header")
         if values.ndim == 1:
             grids = grids.sortby(name)
-    return _referenced(grids, crs if stated in (None, LOCAL) and crs else stated, path)
+    return referenced(grids, crs if stated in (None, LOCAL) and crs else stated, path)
 
 
 def east_and_north(grid: xr.Dataset | xr.DataArray) -> tuple[str, str]:
@@ -95,35 +97,6 @@ def east_and_north(grid: xr.Dataset | xr.DataArray) -> tuple[str, str]:
         f"the grid's coordinates are {list(grid.coords)}; "
         "name them easting and northing, or longitude and latitude"
     )
-
-
-def _referenced(grids: xr.Dataset, crs: str | None, path: PathLike) -> xr.Dataset:
-    """Name the coordinates for what they are, and bring feet to metres."""
-    try:
-        degrees = is_geographic(crs)
-    except InputError as error:
-        warn(f"{path}: {error}")
-        crs, degrees = None, False
-    if east_and_north(grids) == DEGREES:
-        return grids.assign_attrs({"crs": crs} if degrees else {})
-    if crs is None:
-        x, y = (c.values for c in xr.broadcast(grids.easting, grids.northing))
-        if degrees := look_like_degrees(x, y, path):
-            warn(f"{path}: its coordinates were taken as longitude and latitude; if metres, give crs='local'")
-    if degrees:
-        if (farthest := float(abs(grids.northing).max())) > 90.5:  # a world grid's nodes may overhang
-            raise InputError(
-                f"{path}: its y reaches {farthest:g}, which is no latitude, but its crs is in degrees; "
-                "check the crs, and any .prj file beside it"
-            )
-        grids = grids.rename(dict(zip(METRES, DEGREES, strict=True)))
-    elif crs not in (None, LOCAL):
-        import pyproj
-
-        size = pyproj.CRS.from_user_input(crs).axis_info[0].unit_conversion_factor
-        if size != 1:  # the crs no longer describes the coordinates
-            return grids.assign_coords({n: grids[n] * size for n in METRES if "units" not in grids[n].attrs})
-    return grids.assign_attrs({} if crs in (None, LOCAL) else {"crs": crs})
 
 
 def _from_rasters(bands: list[Raster]) -> tuple[xr.Dataset, str | None]:
@@ -168,7 +141,11 @@ def _from_table(table: pd.DataFrame, path: PathLike) -> tuple[xr.Dataset, str | 
             grids[re.sub(r"\s*\(\D.*\)$", "", name)] = (pair[::-1], values, {"units": unit} if unit else {})
     if not grids.data_vars:
         raise InputError(f"{path} holds positions but no column of values")
-    return grids, LOCAL if pair == METRES and found.unit("easting") else None
+    if pair == METRES and found.unit("easting"):
+        for name in pair:
+            grids[name].attrs["units"] = "m"
+        return grids, table.attrs.get("crs", LOCAL)
+    return grids, table.attrs.get("crs")
 
 
 def grid_table(grids: xr.Dataset) -> pd.DataFrame:
@@ -185,7 +162,7 @@ def grid_table(grids: xr.Dataset) -> pd.DataFrame:
 
 
 def write_grid(grid: xr.DataArray, path: PathLike) -> None:
-    """Write netCDF (.nc), GeoTIFF (.tif, .tiff) or CSV (.csv). CSV does not keep `attrs["crs"]`."""
+    """Write netCDF (.nc), GeoTIFF (.tif, .tiff) or CSV (.csv)."""
     x, y = east_and_north(grid)
     if grid.ndim != 2:
         raise InputError(f"the grid has dimensions {grid.dims}; give one with two")
@@ -207,6 +184,8 @@ def write_grid(grid: xr.DataArray, path: PathLike) -> None:
             path, Raster(values, origin, (steps[0].mean(), 0), (0, -steps[1].mean()), crs, name, unit)
         )
     elif ".csv" in suffixes[-2:]:
-        write_table(grid_table(grid.to_dataset(name=name)), path)
+        table = grid_table(grid.to_dataset(name=name))
+        table.attrs["crs"] = grid.attrs.get("crs")
+        write_table(table, path)
     else:
         raise InputError(f"{path} names no format that jgeo writes grids in; end it in .nc, .tif or .csv")

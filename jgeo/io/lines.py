@@ -1,12 +1,14 @@
 """Flight lines and base records under the column names that `jgeo.processing` works with."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import pandas as pd
 
 from jgeo.errors import InputError
+from jgeo.geometry.crs import is_geographic
 from jgeo.io.meaning.columns import Columns
-from jgeo.io.meaning.coordinates import LOCAL, is_geographic
+from jgeo.io.meaning.corrected import corrected_columns
+from jgeo.io.meaning.heights import vertical
 from jgeo.io.meaning.positions import DEGREES, has_positions, read_horizontal
 from jgeo.io.meaning.readings import choose_readings
 from jgeo.io.tables import read_table
@@ -25,8 +27,7 @@ def read_lines(
     projection, if known.
 
     Args:
-        columns: as in `read_survey`.
-        crs: as in `read_survey`; for a file in metres alone, the projection that it is in.
+        columns, crs: as in `read_survey`.
     """
     return standard_lines(read_table(path), columns=columns, crs=crs, source=path)
 
@@ -41,19 +42,19 @@ def standard_lines(
     """A copy of `table`, row for row, with the standard columns of `read_lines`."""
     found = Columns(table, columns, source)
     standard: dict[str, object] = {}
+    placed = None
     if header := found.choose("line"):
         standard["line"] = table[header]
     if header := found.choose("tie"):
         flags = table[header].astype(str).str.lower()
         standard["tie"] = flags.isin(["true", "1", "1.0", "yes", "y", "t", "tie"])
     if has_positions(found):
-        horizontal, projected = read_horizontal(found, crs)
+        horizontal, placed = read_horizontal(found, crs)
         standard |= horizontal
-        crs = projected or crs
         if "longitude" not in horizontal and all(map(found.find, DEGREES)):
             standard |= {role: found.numbers(role) for role in DEGREES if found.choose(role)}
     if found.choose("elevation"):
-        standard["elevation"] = found.numbers("elevation")
+        standard["elevation"] = vertical(found, "elevation", crs)
     try:
         standard |= _when(found)
     except InputError as error:
@@ -69,9 +70,25 @@ def standard_lines(
     lines = table.assign(**standard)
     units = {name: unit for name, unit in table.attrs.get("units", {}).items() if name not in standard}
     lines.attrs = {"units": units, "sources": found.given}
-    if "easting" in standard and crs not in (None, LOCAL) and not is_geographic(crs):
-        lines.attrs["crs"] = crs
+    if placed:
+        lines.attrs["crs"] = placed
     return lines
+
+
+def before(table: pd.DataFrame, making: Collection[str], keep: Collection[str]) -> pd.DataFrame:
+    """The table as it was before the columns `making` were last made, so that no step is applied twice."""
+    steps = corrected_columns(Columns(table))
+    first = next((n for n, name in enumerate(steps) if name in making), len(steps))
+    stale = [name for name in table if name in (*making, *steps[first:]) and name not in keep]
+    earlier = table.drop(columns=stale)
+    has_readings = first > 0 or any(map(Columns(earlier).candidates, ("magnetic", "values")))
+    return earlier if has_readings or keep else table
+
+
+def own_crs(table: pd.DataFrame, lines: pd.DataFrame, crs: str | None) -> str | None:
+    """The system of the table's own position columns, from which `lines` was made with `crs`."""
+    by_metres = "easting" in lines.attrs["sources"]
+    return table.attrs.get("crs") or (crs if by_metres or is_geographic(crs) else None)
 
 
 def _when(found: Columns) -> dict[str, pd.Series]:

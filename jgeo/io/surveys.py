@@ -9,13 +9,14 @@ import pandas as pd
 from jaxtyping import ArrayLike, Float
 
 from jgeo.errors import InputError
+from jgeo.geometry.crs import LOCAL, is_geographic
 from jgeo.io.formats.picks import holds_picks, picks_from_table
 from jgeo.io.formats.sgt import parse_sgt, write_sgt
 from jgeo.io.formats.ubc_observations import write_observations
 from jgeo.io.grids import grid_table, parse_grids
 from jgeo.io.meaning.columns import Columns
-from jgeo.io.meaning.coordinates import LOCAL, is_geographic
-from jgeo.io.meaning.positions import read_elevations, read_horizontal
+from jgeo.io.meaning.heights import read_heights, vertical
+from jgeo.io.meaning.positions import read_horizontal, read_line
 from jgeo.io.meaning.readings import KINDS, choose_readings, read_readings
 from jgeo.io.source import GRIDS, Source
 from jgeo.io.tables import parse_table, write_table
@@ -33,6 +34,7 @@ def read_survey(
     crs: str | None = None,
     elevation: float | None = None,
     unit: str | None = None,
+    clearance: float | None = None,
 ) -> Survey | Picks:
     """Read a table, UBC observations, a grid or .sgt picks, in metres and in mGal, Eötvös, nT or seconds.
 
@@ -42,10 +44,12 @@ def read_survey(
     Args:
         kind: "gravity", "gzz", "magnetic" or "traveltime". By default the file tells.
         columns: {role: header} where the headers do not tell, as in {"easting": "X2", "values": "CBA"}.
-        crs: the projection for longitude and latitude; pass one survey's `crs` to put the next in the same.
-            "EPSG:4326" says that x and y are degrees, and "local" that they are metres.
+        crs: the projection to work in, and that of x and y where the file states none; pass one survey's
+            `crs` to put the next in the same. A geographic one, such as "EPSG:4326", says that x and y are
+            degrees of its datum, and "local" that they are metres, to be used as they are.
         elevation: of every station in metres, in place of the file's. A file without any is put at zero.
         unit: of the readings, such as "um/s2", in place of the file's.
+        clearance: the height of every station above the ground, in metres: see `Survey.over`.
     """
     if kind is not None and kind not in DATA_UNITS:
         raise InputError(f"kind is {kind!r}; choose from {', '.join(DATA_UNITS)}")
@@ -65,19 +69,38 @@ def read_survey(
     found = Columns(table, columns, path)
     if only := table.attrs.get("only"):  # a grid's one variable is its readings, even if named z
         found.given.setdefault("values", only)
-    return survey_from_table(found, kind, crs, elevation, unit)[0]
+    return survey_from_table(found, kind, crs, elevation, unit, clearance)[0]
 
 
 def survey_from_table(
-    found: Columns, kind: str | None, crs: str | None, elevation: float | None = None, unit: str | None = None
+    found: Columns,
+    kind: str | None,
+    crs: str | None,
+    elevation: float | None = None,
+    unit: str | None = None,
+    clearance: float | None = None,
 ) -> tuple[Survey, pd.DataFrame]:
     """The survey, and its rows by role, under the table's index."""
-    columns, crs = read_horizontal(found, crs)
-    columns["elevation"] = read_elevations(found, elevation)
+    columns, placed = read_horizontal(found, crs)
+    line, placed = read_line(found, crs) if "distance" in columns else (None, placed)
+    heights = read_heights(found, crs, elevation, clearance)
+    columns["elevation"] = heights.sensor
     kind = choose_readings(found, kind)
     rows = _complete(found, columns | read_readings(found, kind, unit))
-    field = found.table.attrs.get("field")
-    return Survey(_stations(rows), rows.get("values"), rows.get("sigma"), kind, field, crs), rows
+    ground = None
+    if heights.ground is not None:
+        ground = _stations(pd.DataFrame(columns | {"elevation": heights.ground}).dropna())
+    return Survey(
+        _stations(rows),
+        rows.get("values"),
+        rows.get("sigma"),
+        kind,
+        found.table.attrs.get("field"),
+        placed,
+        topography=ground if ground is not None and len(ground) else None,
+        line=line,
+        above_ground=heights.above_ground,
+    ), rows
 
 
 def _complete(found: Columns, columns: dict[str, np.ndarray]) -> pd.DataFrame:
@@ -85,6 +108,7 @@ def _complete(found: Columns, columns: dict[str, np.ndarray]) -> pd.DataFrame:
     kept = rows.dropna()
     if len(kept) < len(rows):
         gaps = ", ".join(found.given[role] for role in rows if role in found.given and rows[role].hasnans)
+        gaps = gaps or "the heights"
         if kept.empty:
             raise InputError(f"{found.source} has no complete row: each lacks a value in {gaps}")
         warn(
@@ -103,7 +127,7 @@ def as_table(source: Source, crs: str | None = None) -> pd.DataFrame:
         return parse_table(source)
     grids = parse_grids(source, crs if crs == LOCAL or is_geographic(crs) else None)
     table = grid_table(grids)
-    table.attrs |= {"format": source.format, "crs": grids.attrs.get("crs", LOCAL)}
+    table.attrs |= {"crs": LOCAL, **grids.attrs, "format": source.format}
     if len(grids.data_vars) == 1:
         table.attrs["only"] = str(next(iter(grids.data_vars)))
     return table
@@ -112,7 +136,7 @@ def as_table(source: Source, crs: str | None = None) -> pd.DataFrame:
 def write_survey(path: PathLike, survey: Survey | Picks) -> None:
     """Write picks as .sgt; a survey as CSV if the name ends in .csv, and otherwise as UBC observations.
 
-    CSV does not keep the inducing field, and neither keeps the projection.
+    CSV does not keep the inducing field, and UBC's format not the projection.
     """
     suffixes = [suffix.lower() for suffix in Path(path).suffixes[-2:]]
     if isinstance(survey, Picks) != (".sgt" in suffixes):
@@ -123,15 +147,21 @@ def write_survey(path: PathLike, survey: Survey | Picks) -> None:
         write_table(survey_table(survey), path)
     elif set(suffixes[-1:]) & {".nc", ".tif", ".tiff", ".grd", ".xlsx", ".gz", ".bz2", ".xz", ".zip"}:
         raise InputError(f"{path}: a survey is written as .csv, or as UBC observations (.obs, .grv, .mag)")
+    elif survey.above_ground:
+        raise InputError(f"{path}: UBC observations need elevations; add the ground with survey.over")
     else:
         write_observations(path, survey)
 
 
 def survey_table(survey: Survey) -> pd.DataFrame:
     axes = ["distance"] if survey.stations.shape[1] == 2 else ["easting", "northing"]
-    columns = dict(zip([*axes, "elevation"], survey.stations.T, strict=True))
+    columns = dict(
+        zip([*axes, "clearance" if survey.above_ground else "elevation"], survey.stations.T, strict=True)
+    )
     columns |= {survey.kind or "values": survey.values, "sigma": survey.sigma}
-    return pd.DataFrame({name: column for name, column in columns.items() if column is not None})
+    table = pd.DataFrame({name: column for name, column in columns.items() if column is not None})
+    table.attrs["crs"] = survey.crs if len(axes) == 2 else None
+    return table
 
 
 def read_topography(
@@ -166,8 +196,10 @@ def parse_topography(
         ground = [table.columns[1]]
     header = found.given.get("elevation") or table.attrs.get("only") or next(iter(ground), None)
     found.given["elevation"] = header or found.require("elevation")
-    horizontal, crs = read_horizontal(found, crs)
-    return _stations(_complete(found, horizontal | {"elevation": found.numbers("elevation")})).copy(), crs
+    horizontal, placed = read_horizontal(found, crs)
+    return _stations(
+        _complete(found, horizontal | {"elevation": vertical(found, "elevation", crs)})
+    ).copy(), placed
 
 
 def write_topography(path: PathLike, points: Float[ArrayLike, "n dim"]) -> None:

@@ -14,6 +14,7 @@ from jgeo.io.formats.gem import parse_gsm19
 from jgeo.io.formats.scintrex import parse_cg5, parse_cg6
 from jgeo.io.formats.ubc_observations import parse_observations
 from jgeo.io.meaning.columns import UNITS, split_header, unit_size
+from jgeo.io.meaning.sidecar import read_sidecar, write_sidecar
 from jgeo.io.source import Source
 from jgeo.io.text.delimited import parse_delimited
 from jgeo.io.text.encoding import PathLike
@@ -49,6 +50,8 @@ def parse_table(source: Source) -> pd.DataFrame:
         raise InputError(f"{source.path} is a {source.format} file, but a table of readings is needed here")
     table = _PARSERS[source.format](source)
     table.attrs = {"units": {}, **table.attrs, "format": source.format}
+    if "crs" not in table.attrs and (crs := read_sidecar(source.path)):
+        table.attrs["crs"] = crs
     return table
 
 
@@ -56,7 +59,8 @@ def write_table(table: pd.DataFrame, path: PathLike | TextIO) -> None:
     """Write CSV to a stream, or to a file, which a suffix of .gz, .bz2, .xz or .zip compresses.
 
     Text that a spreadsheet would run as a formula gets a leading apostrophe. Whole numbers that
-    `read_table` found with leading zeros get those back, from `attrs["digits"]`.
+    `read_table` found with leading zeros get those back, from `attrs["digits"]`. `attrs["crs"]` goes
+    into a file beside it, NAME.csv.prj.
     """
     safe = table.copy(deep=False)
     digits = table.attrs.get("digits", {})
@@ -74,6 +78,7 @@ def write_table(table: pd.DataFrame, path: PathLike | TextIO) -> None:
     packing: Any = {"method": "zip", "archive_name": file.stem} if file.suffix == ".zip" else "infer"
     with atomic_path(path) as temporary:
         safe.to_csv(temporary, index=False, lineterminator="\n", compression=packing)
+    write_sidecar(path, table.attrs.get("crs"))
 
 
 def _inert(cell: object) -> object:

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from jaxtyping import ArrayLike
 
-from jgeo.errors import InputError
+from jgeo.errors import InputError, warn
+from jgeo.geometry.profiles import straight_line
+from jgeo.ground import sensors_ground
 from jgeo.mesh import Mesh
-from jgeo.meshing import highest
 from jgeo.objective.checks import require, shaped, traced
 from jgeo.objective.problem import Problem
 from jgeo.objective.regularisers import Smallness, Smoothness
@@ -49,6 +50,9 @@ def tomography(
         raise InputError(f"picks is {picks!r}; give a jgeo.Picks, such as jgeo.read_survey('line.sgt')")
     if mesh is not None and (cell is not None or depth is not None):
         raise InputError(f"cell is {cell} and depth is {depth}, but there is a mesh; give either them or it")
+    if (mesh is None or mesh.ndim == 2) and (line := straight_line(picks.stations)):
+        warn(f"the sensors follow one straight line, so they were taken as a profile: {line}")
+        picks = picks.along(line)
     mesh = tomography_mesh(picks, cell, depth) if mesh is None else mesh
     operator = Traveltime(mesh, picks, refine=refine)
     if reference is None:
@@ -71,7 +75,7 @@ def tomography(
 
 
 def tomography_mesh(picks: Picks, cell: float | None = None, depth: float | None = None) -> Mesh:
-    """A mesh for refraction or crosswell picks. Of sensors above one another, the highest marks the ground.
+    """A mesh for refraction or crosswell picks. Buried sensors do not mark the ground.
 
     Args:
         cell: by default half the distance between neighbouring sensors; all of it in 3D.
@@ -85,7 +89,7 @@ def tomography_mesh(picks: Picks, cell: float | None = None, depth: float | None
         sample = points[:: len(points) // 300 + 1]
         spacing = np.median(np.partition(np.linalg.norm(sample[:, None] - points, axis=-1), 1)[:, 1])
         cell = float(np.clip(spacing / (4 - ndim), extent / MOST_COLUMNS[ndim], extent / 20))
-    ground = highest(points if picks.topography is None else np.r_[points, picks.topography])
+    ground = sensors_ground(picks)
     buried = max(ground[:, -1].min() - points[:, -1].min(), 0)
     offsets = np.linalg.norm((picks.stations[picks.shots] - picks.stations[picks.receivers])[:, :-1], axis=1)
     depth = buried + max(offsets.max() / 3, 4 * cell) if depth is None else depth

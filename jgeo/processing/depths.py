@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from jgeo.errors import InputError
 from jgeo.processing import fourier
 from jgeo.processing.filters import gradient
-from jgeo.processing.raster import Raster, axes, in_degrees
+from jgeo.processing.raster import Raster, axes, in_degrees, require_true_scale
 from jgeo.processing.tracks import positive
 
 
@@ -55,6 +55,7 @@ def euler_deconvolution(
     if not 0 <= structural_index <= 4:
         raise InputError(f"structural_index is {structural_index}; give a number from 0 to 4")
     axes(grid)
+    require_true_scale(grid)
     raster = Raster.of(grid)
     steps = np.array(raster.spacing[::-1])
     size = np.minimum(11, raster.values.shape) if window is None else np.rint(window / steps).astype(int) + 1

@@ -17,8 +17,9 @@ import xarray as xr
 from jaxtyping import Array, ScalarLike
 
 from jgeo.errors import InputError
+from jgeo.geometry.crs import turn_to_grid
 from jgeo.processing import fourier
-from jgeo.processing.raster import Raster, axes
+from jgeo.processing.raster import Raster, axes, frame_of
 from jgeo.processing.tracks import ProcessingWarning
 
 Grid = TypeVar("Grid", xr.DataArray, Array)
@@ -50,7 +51,8 @@ def reduce_to_pole(
     A regional plane passes unchanged.
 
     Args:
-        field: a `Field`, or (inclination, declination) in degrees.
+        field: a `Field`, or (inclination, declination) in degrees. Declinations are from true north,
+            and are turned to grid north if the grid has a projection in `attrs["crs"]`.
         magnetisation: the sources' (inclination, declination), if remanence turns it from the field's.
         max_gain: the most that any wave is amplified. The default binds within about 21° of the magnetic
             equator, with a warning: features that strike along the declination then come out too weak.
@@ -72,6 +74,9 @@ def reduce_to_pole(
                 ProcessingWarning,
                 stacklevel=2,
             )
+    if isinstance(grid, xr.DataArray):
+        turn = turn_to_grid(frame_of(grid), grid.attrs.get("crs"))
+        angles = tuple((dip, bearing + turn) for dip, bearing in angles)
     parameters = (*angles, max_gain)
     return _apply(
         grid,

@@ -6,6 +6,7 @@ import scipy
 import xarray as xr
 
 from jgeo.errors import InputError
+from jgeo.geometry.surfaces import line_gap
 from jgeo.processing.neighbours import line_spacing
 from jgeo.processing.raster import axes
 from jgeo.processing.surface import check_size, minimum_curvature
@@ -33,7 +34,7 @@ def grid_lines(
     """Grid a channel by minimum curvature. Nodes lie on multiples of `cell`.
 
     Args:
-        lines: a table with `easting` and `northing`; without a column `line`, scattered stations.
+        lines: a table with `easting` and `northing`; without a column `line`, the positions show any lines.
         cell: the grid's spacing in metres. By default a quarter of the distance between lines, or half
             that between stations.
         max_distance: nodes further than this from any reading are NaN. By default that distance.
@@ -47,8 +48,10 @@ def grid_lines(
     if len(x) < 3 or np.linalg.matrix_rank(np.cov(x, y), rtol=1e-10) < 2:
         raise InputError(f"the {len(x)} usable readings do not span an area; a grid needs more than one line")
     if cell is None or max_distance is None:
-        if "line" in lines:
+        if "line" in lines and 1 < lines["line"].nunique() < len(lines) / 2:
             apart, share = line_spacing(Tracks.of(lines, channel)), 4
+        elif gap := line_gap(np.c_[x, y]):
+            apart, share = gap, 4
         else:
             apart, share = np.sqrt(np.ptp(x) * np.ptp(y) / len(x)), 2
         cell = cell or float(f"{apart / share:.2g}")
@@ -103,6 +106,8 @@ def sample_profile(
     values = scipy.interpolate.RegularGridInterpolator(
         (y, x), grid.to_numpy(), bounds_error=False, fill_value=None
     )((northing, easting))
-    return pd.DataFrame(
+    profile = pd.DataFrame(
         {"distance": distance, "easting": easting, "northing": northing, grid.name or "values": values}
     )
+    profile.attrs = {"crs": grid.attrs["crs"]} if "crs" in grid.attrs else {}
+    return profile

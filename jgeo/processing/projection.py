@@ -20,12 +20,7 @@ def project(longitude: ArrayLike, latitude: ArrayLike, crs: str | None = None) -
             or the polar stereographic projection beyond 84° N and 80° S.
     """
     lon, lat = np.broadcast_arrays(np.asarray(longitude, np.float64), np.asarray(latitude, np.float64))
-    for name, values, limit in (("longitude", lon, 360), ("latitude", lat, 90)):
-        if (beyond := np.abs(values) > limit).any():
-            raise InputError(
-                f"a {name} is {values[beyond].flat[0]:g}, but must lie within ±{limit}°; "
-                "check for swapped columns, a dummy value, or coordinates that are already in metres"
-            )
+    check_degrees(lon, lat)
     known = np.isfinite(lon) & np.isfinite(lat)
     crs = _local_crs(lon[known], lat[known]) if crs is None else str(crs)
     easting, northing = map(np.asarray, _transformer(crs).transform(lon, lat))
@@ -45,6 +40,15 @@ def unproject(easting: ArrayLike, northing: ArrayLike, crs: str) -> tuple[Column
     if (lost := known & ~np.isfinite(lon + lat)).any():
         raise InputError(f"easting {x[lost].flat[0]:g}, northing {y[lost].flat[0]:g} lies outside {crs}")
     return np.where(known, lon, np.nan), np.where(known, lat, np.nan)
+
+
+def check_degrees(lon: np.ndarray, lat: np.ndarray) -> None:
+    for name, values, limit in (("longitude", lon, 360), ("latitude", lat, 90)):
+        if (beyond := np.abs(values) > limit).any():
+            raise InputError(
+                f"a {name} is {values[beyond].flat[0]:g}, but must lie within ±{limit}°; "
+                "check for swapped columns, a dummy value, or coordinates that are already in metres"
+            )
 
 
 def _local_crs(lon: np.ndarray, lat: np.ndarray) -> str:

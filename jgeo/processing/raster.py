@@ -8,6 +8,7 @@ import xarray as xr
 from jaxtyping import Float
 
 from jgeo.errors import InputError
+from jgeo.geometry.crs import MAX_DISTORTION, Frame, frame, is_projected
 from jgeo.processing.surface import check_size, minimum_curvature
 
 METRIC = (("northing", "easting"), ("north", "east"), ("y", "x"))
@@ -41,7 +42,27 @@ def axes(grid: xr.DataArray, *, metres: bool = False) -> tuple[str, str]:
         places = np.sort(grid[name].to_numpy())
         if len(places) < 3 or not np.all(np.diff(places) > 0):
             raise InputError(f"the grid's {name} must hold at least 3 different values, with none repeated")
+    if metres:
+        require_true_scale(grid)
     return found[0]
+
+
+def frame_of(grid: xr.DataArray) -> Frame:
+    """How the grid's axes lie on the ground. Without a projection, they are taken to be true."""
+    if in_degrees(grid) or not is_projected(crs := grid.attrs.get("crs")):
+        return Frame((1.0, 1.0), 0.0, 0.0)
+    y, x = (grid[name].to_numpy() for name in axes(grid))
+    corners = np.meshgrid([x.min(), x.max()], [y.min(), y.max()])
+    return frame(corners[0], corners[1], str(crs))
+
+
+def require_true_scale(grid: xr.DataArray) -> None:
+    """Refuse work in the grid's own coordinates, if their metres are far from the ground's."""
+    if abs((scale := frame_of(grid).scale[0]) - 1) > 5 * MAX_DISTORTION:
+        raise InputError(
+            f"a metre of the grid's projection is {scale:.3g} m on the ground, but this needs true metres; "
+            "read it with read_survey, and grid that again"
+        )
 
 
 @dataclass(frozen=True)
@@ -74,6 +95,8 @@ class Raster:
         north, east = (np.ptp(c) / (len(c) - 1) for c in nodes)
         if in_degrees(grid):
             north, east = np.multiply((north, east), _degree_lengths(given[0].mean()))
+        elif (ground := frame_of(grid)).distortion > MAX_DISTORTION:
+            east, north = np.multiply((east, north), ground.scale)
         if not known.all():
             values = _fill(values, known, north / east)
         for axis, (old, new) in enumerate(zip(given, nodes, strict=True)):

@@ -13,7 +13,7 @@ from jgeo.survey import Survey
 from jgeo.workflow.problems import make_operator
 from jgeo.workflow.report import data_table
 from jgeo.workflow.surveys import MODELS, File, read_surveys
-from jgeo.workflow.terrain import Topography, read_ground
+from jgeo.workflow.terrain import Topography, draped, read_ground
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,14 +35,14 @@ def predict(
         mesh, model: UBC files, or a `Mesh` and an array with NaN in air.
         topography: as for `Workflow`. By default the mesh's ground, or else the model's air.
         steps: as for `Workflow`. The model's air alone always gives whole cells.
-        data: one of gravity, gzz, magnetic and traveltime, and any of field, azimuth, crs, columns, unit
-            and elevation, as for `Workflow`.
+        data: one of gravity, gzz, magnetic and traveltime, and any of field, azimuth, crs, columns, unit,
+            elevation and clearance, as for `Workflow`.
     """
     files = {name: data.pop(name, None) for name in MODELS}
     if sum(file is not None for file in files.values()) > 1:
         raise InputError("predict takes one data set; call it once for each")
-    surveys = read_surveys(files, **data)
     mesh = mesh if isinstance(mesh, Mesh) else jgeo.io.read_mesh(mesh)
+    surveys = read_surveys(files, volume=mesh.ndim == 3, **data)
     if isinstance(model, str | os.PathLike):
         subject, values = os.fspath(model), jgeo.io.read_model(model, mesh)
     else:
@@ -60,7 +60,7 @@ def predict(
             warn(f"the air of {subject} gives the ground as whole cells; to cut them, give topography=F")
     if gaps := (air & mesh.rock).sum():
         warn(f"{subject} has no value in {gaps:,} cells below the ground; they were taken as zero")
-    (survey,) = surveys.values()
+    (survey,) = draped(surveys, ground, mesh).values()
     if isinstance(survey, Survey):
         mesh, values = _reaching(mesh, values, survey.stations)
     options = {"accuracy": 0} if mesh.size * len(survey) <= MOST_EXACT_PAIRS else {}

@@ -11,18 +11,19 @@ from jgeo.objective.problem import Problem
 from jgeo.objective.tomography import tomography
 from jgeo.physics import Gravity, Magnetic, Operator, Traveltime
 from jgeo.survey import Picks, Survey
-from jgeo.workflow.surveys import MODELS, Surveys, by_kind, origin
+from jgeo.workflow.surveys import MODELS, Surveys, by_kind
 
 Bounds = tuple[float | None, float | None]
 
 
 def make_operator(mesh: Mesh, survey: Survey | Picks, azimuth: float | None, **options: Any) -> Operator:
     """The physics of the survey's kind. `options` go to `Gravity` or `Magnetic`."""
-    with about(origin(survey)):
+    with about(survey.label):
         if isinstance(survey, Picks):
             return Traveltime(mesh, survey)
         if survey.kind == "magnetic":
-            return Magnetic(mesh, survey.stations, survey.field, azimuth=azimuth or 0.0, **options)  # type: ignore[arg-type]
+            bearing = survey.line.azimuth if survey.line else azimuth or 0.0
+            return Magnetic(mesh, survey.stations, survey.field, azimuth=bearing, **options)  # type: ignore[arg-type]
         return Gravity(mesh, survey.stations, component="zz" if survey.kind == "gzz" else "z", **options)
 
 
@@ -60,7 +61,7 @@ def make_problems(
     for name, survey in surveys.items():
         limits = bounds.get(MODELS[name], (None, None))
         if isinstance(survey, Picks):
-            with about(origin(survey)):
+            with about(survey.label):
                 problem = tomography(survey, mesh=mesh, bounds=limits)
         else:
             operator = make_operator(mesh, survey, azimuth, steps=steps)

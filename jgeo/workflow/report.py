@@ -45,7 +45,13 @@ def write_files(
     """Write the files in `names` and the summary, and return that. `started` is a `time.monotonic()`."""
     models = {name: member.model for name, member in members(result).items()}
     crs = {"crs": found} if (found := projection(surveys)) else {}
-    attrs = crs | {"options": json.dumps(options)}
+    line = next((survey.line._asdict() for survey in surveys.values() if survey.line), {})
+    frame: dict[str, Any] = crs | ({"profile": line} if line else {})
+    if (field := getattr(surveys.get("magnetic"), "field", None)) is not None:
+        frame["field"] = {name: float(value) for name, value in field._asdict().items()}
+    attrs = (
+        crs | {f"profile_{name}": value for name, value in line.items()} | {"options": json.dumps(options)}
+    )
     writers: dict[str, Callable[[Path], None]] = {
         "result.nc": partial(jgeo.io.save_result, result=result, attrs=attrs),
         "figure.png": partial(save_figure, figure),
@@ -60,7 +66,7 @@ def write_files(
         for data in data_sets(member):
             table = data_table(surveys[data.kind], data.predicted)
             writers[f"{data.kind}.csv"] = partial(jgeo.io.write_table, table)
-    summary = _finite(_summary(result) | crs | {"options": options, "version": version("jgeo")})
+    summary = _finite(_summary(result) | frame | {"options": options, "version": version("jgeo")})
 
     def timed() -> dict[str, Any]:
         summary["seconds"] = round(time.monotonic() - started, 2)
@@ -159,16 +165,18 @@ def data_table(survey: Survey | Picks, predicted: Any) -> "pd.DataFrame":
 
     from jgeo.processing.projection import unproject
 
-    axes = (
-        ("distance", "elevation") if survey.stations.shape[1] == 2 else ("easting", "northing", "elevation")
-    )
+    profile, places = survey.stations.shape[1] == 2, survey.places
+    axes = ("distance", "elevation") if profile else ("easting", "northing", "elevation")
+    where = dict(zip(axes, survey.stations.T, strict=True))
+    if profile and places is not None:
+        where |= {"easting": places[:, 0], "northing": places[:, 1]}
     columns: dict[str, Any] = {}
     if isinstance(survey, Picks):
         for end, rows in (("shot", survey.shots), ("receiver", survey.receivers)):
             columns[end] = rows + 1  # as in the .sgt file
-            columns |= {f"{end}_{axis}": survey.stations[rows, i] for i, axis in enumerate(axes)}
+            columns |= {f"{end}_{axis}": values[rows] for axis, values in where.items()}
     else:
-        columns |= dict(zip(axes, survey.stations.T, strict=True))
+        columns |= where
         if survey.crs:
             degrees = unproject(columns["easting"], columns["northing"], survey.crs)
             columns["longitude"], columns["latitude"] = np.round(degrees, 9)

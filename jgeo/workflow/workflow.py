@@ -19,9 +19,9 @@ from jgeo.workflow import report
 from jgeo.workflow.folder import Folder
 from jgeo.workflow.inverting import invert_problems
 from jgeo.workflow.problems import Bounds, make_problems, model_bounds
-from jgeo.workflow.sigma import with_sigma
+from jgeo.workflow.readings import checked_readings
 from jgeo.workflow.surveys import Data, File, read_surveys
-from jgeo.workflow.terrain import Topography, make_mesh, read_ground
+from jgeo.workflow.terrain import Topography, draped, make_mesh, read_ground
 
 
 class Workflow:
@@ -32,14 +32,15 @@ class Workflow:
 
     Args:
         gravity, gzz, magnetic, traveltime: each a file, or a `Survey` or `Picks`.
-        field: the inducing field's inclination, declination and strength, in place of the file's.
-        azimuth: a profile's bearing, in degrees east of north.
+        field: the inducing field's inclination, declination and strength, in place of the file's. The
+            declination is from true north, and is turned to grid north where the projection is known.
+        azimuth: a profile's bearing, in degrees east of north, where the file has no map positions.
         crs: as in `read_survey`. Every survey is brought into one projection.
         columns: {role: header} for all files; "gravity.sigma" is for one, and "gravity" for its readings.
-        unit, elevation: by kind, as in `read_survey`.
+        unit, elevation, clearance: by kind, as in `read_survey`.
         mesh: a `Mesh`, or a UBC file. By default one is designed.
         cell, depth: of the designed mesh, in metres.
-        topography: a file, points or a grid on the ground, or "stations".
+        topography: a file, points or a grid on the ground, one elevation, or "stations".
         steps: keep whole cells under the ground, as UBC's programs do, and do not cut the top ones.
         sigma: by kind, (floor, percent of each reading), in place of the file's.
         bounds: by kind, (low, high) on the model that those data see; None leaves a side open.
@@ -68,6 +69,7 @@ class Workflow:
         columns: Mapping[str, str] | None = None,
         unit: Mapping[str, str] | None = None,
         elevation: Mapping[str, float] | None = None,
+        clearance: Mapping[str, float] | None = None,
         mesh: File | Mesh | None = None,
         cell: float | None = None,
         depth: float | None = None,
@@ -81,15 +83,24 @@ class Workflow:
         self._started = time.monotonic()
         self._latest: tuple[Any, dict[str, Any]] = None, {}
         data = {"gravity": gravity, "gzz": gzz, "magnetic": magnetic, "traveltime": traveltime}
+        given = mesh if isinstance(mesh, Mesh | None) else jgeo.io.read_mesh(mesh)
         surveys = read_surveys(
-            data, field=field, azimuth=azimuth, crs=crs, columns=columns, unit=unit, elevation=elevation
+            data,
+            field=field,
+            azimuth=azimuth,
+            crs=crs,
+            columns=columns,
+            unit=unit,
+            elevation=elevation,
+            clearance=clearance,
+            volume=given is not None and given.ndim == 3,
         )
         if trend is not None and list(surveys) == ["traveltime"]:
             warn("a trend has no effect on traveltimes")
         limits = model_bounds(bounds, surveys)
         ground = read_ground(topography, surveys, crs)
-        self.surveys = with_sigma(surveys, sigma, trend)
-        self.mesh = make_mesh(self.surveys, ground, mesh, cell, depth)
+        self.surveys = checked_readings(draped(surveys, ground, given), sigma, trend)
+        self.mesh = make_mesh(self.surveys, ground, given, cell, depth)
         self.problems = make_problems(self.mesh, self.surveys, limits, trend, azimuth, steps)
         self._mesh_file = _files(mesh)
         self._inputs = _files(mesh, topography, *(survey.source for survey in surveys.values()))

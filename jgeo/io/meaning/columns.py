@@ -21,18 +21,28 @@ SIGMA = (
 
 # For each role, patterns for the header in lower case with "_" between its words, the surest first.
 ROLES: dict[str, tuple[str, ...]] = {
-    "easting": ("eastings?", rf"{_PRE}(eastings?|east|x){_TAG}", rf"{_PRE}e{_TAG}"),
-    "northing": ("northings?", rf"{_PRE}(northings?|north|y){_TAG}", rf"{_PRE}n{_TAG}"),
-    "longitude": ("longitude", rf"{_PRE}(longitude|long?|lng){_TAG}"),
-    "latitude": ("latitude", rf"{_PRE}(latitude|lat){_TAG}"),
+    "easting": ("sensor_easting", "eastings?", rf"{_PRE}(eastings?|east|x){_TAG}", rf"{_PRE}e{_TAG}"),
+    "northing": ("sensor_northing", "northings?", rf"{_PRE}(northings?|north|y){_TAG}", rf"{_PRE}n{_TAG}"),
+    "longitude": ("longitude", rf"{_PRE}(longitude|long?|lng|llg){_TAG}"),
+    "latitude": ("latitude", rf"{_PRE}(latitude|lat|llt){_TAG}"),
     "distance": ("distance", "dist|chainage|(profile_)?(distance|position)(_along.*)?"),
     "elevation": (
+        "sensor_elevation",
         "elevation",
         "z|upward|(gps|gnss|sensor|station|msl)_?(z|ht|height|alt|altitude|elev|elevation)",
         "elev|rl|alt|altitude|(height|elevation)_(orthometric|sea_level|a?m?sl)|ortho(metric)?_(height|hgt|ht)",
         rf"height|hgt|ht|h|{_PRE}z{_TAG}|(height|elevation)_(geometric|ell.*)|ell[a-z]*_(height|hgt|ht)",
     ),
-    "line": ("line", "(flight|survey)?_?line_?(no|num|number|id|name)?"),
+    "clearance": (
+        "(terrain_|ground_|sensor_)?clearance",
+        "(.+_)?(agl|above_(the_)?(ground|terrain|surface)(_level)?)|ha[gt]",
+        "(radar|rad|laser|las|lidar)_?(alt|altitude|altimeter|height|ht)(_?[0-9a-z]{1,5})?|radar|r_?alt|alt_?rad(ar)?",
+    ),
+    "ground": (
+        "(ground|terrain|surface|topo)_?(elev|elevation|level|height|z)",
+        "(dem|dtm|srtm)(_?(elev|elevation|height|ahd|msl|radar|laser))?|ground",
+    ),
+    "line": ("line", "(flight|flt|survey)?_?line_?(no|num|number|id|name)?"),
     "tie": ("(is_)?tie",),
     "time": ("time", "date_?time|time_?stamp|(utc|gps|gmt|f)_?time|time_?(utc|gps|gmt)|utc"),
     "date": ("date", "(utc|gps|flight|survey)_?date|date_utc"),
@@ -40,15 +50,17 @@ ROLES: dict[str, tuple[str, ...]] = {
     "gravity": (
         "gravity",
         "g_?z|(grav|gravity)_(anomaly|anom|disturbance|residual)|residual_gravity",
-        "(complete_|simple_|gravity_)?bouguer(_gravity)?(_anomaly|_anom)?|[cs]?ba",
+        "complete_bouguer(_gravity)?(_anomaly|_anom)?|cba",
+        "(simple_|gravity_)?bouguer(_gravity)?(_anomaly|_anom)?|s?ba",
         "grav|g|free_?air(_anomaly)?|faa",
     ),
     "gzz": ("[gt]_?(zz|dd)", "(vertical_)?gravity_gradient"),
     "magnetic": (
         "magnetic",
         "(total_field|total_magnetic|magnetics?|mag|tmi)_anom(aly)?|tfa|rmf|rmi|residual_(tmi|mag|magnetic)",
-        "mag_?lev(el|elled|eled)?",
+        "mag_?lev(el|elled|eled)?|(mag|tmi)_?final|final_?(mag|tmi)",
         "tmi|mag|magnetics|total_field|magnetic_field|total_magnetic_intensity",
+        "(mag|tmi)_?corr(ected)?",
     ),
     "values": ("values?|observed|obs|data|d_?obs|anomaly|readings?", "predicted"),
 }
@@ -59,23 +71,25 @@ _LABEL = re.compile(
 )
 
 _LENGTH = {
-    "m|met(er|re)s?|ma?m?sl": 1.0,
+    "m|met(er|re)s?": 1.0,
     "km|kilomet(er|re)s?": 1e3,
     "cm": 0.01,
     "mm": 0.001,
-    "ft|feet|foot": 0.3048,
-    "usft|ftus|ussurveyf(oo|ee)t": 1200 / 3937,
+    "(international|intl?)?(ft|feet|foot)": 0.3048,
+    "yd|yards?": 0.9144,
+    "fathoms?": 1.8288,
+    "us(survey)?f(oo|ee)?t|f(oo|ee)?tus": 1200 / 3937,
     "mi|miles?": 1609.344,
 }
-_ANGLE = {"°|dd|(decimal)?deg(rees?)?(east|north|e|n)?": 1.0}
+_ANGLE = {"°|dd|(decimal)?deg(rees?|a)?(east|north|e|n)?": 1.0}
 # For each quantity, patterns for its units and their sizes in jgeo's unit.
 UNITS: dict[str, dict[str, float]] = {
-    **dict.fromkeys(("easting", "northing", "distance", "elevation"), _LENGTH),
+    **dict.fromkeys(("easting", "northing", "distance", "elevation", "clearance", "ground"), _LENGTH),
     **dict.fromkeys(("longitude", "latitude"), _ANGLE),
     "gravity": {
         "mgals?|milligals?": 1.0,
         "ugals?|microgals?": 1e-3,
-        "gu|ums2|micromet(er|re)s?s2": 0.1,
+        "gu|ums2|micromet(er|re)s?(s2|secondsquared?)": 0.1,
         "nms2": 1e-4,
         "gal": 1e3,
         "ms2": 1e5,
@@ -92,6 +106,7 @@ _UNIT_AS_LAST_WORD = re.compile(
 def unit_size(unit: str, quantity: str) -> float | None:
     """How many of jgeo's units of `quantity` make one `unit`, or None if it is no unit of that quantity."""
     spelt = re.sub(r"[\s_./^*·⁻-]|per", "", re.sub("[µμ]", "u", unit.lower()).replace("²", "2"))
+    spelt = re.sub("(?<=.)(agl|a?m?sl|ahd|above.+)$", "", spelt)  # the level that a height counts from
     return next((size for known, size in UNITS[quantity].items() if re.fullmatch(known, spelt)), None)
 
 
@@ -109,7 +124,11 @@ def split_header(header: object) -> tuple[str, str | None]:
 
 def role_rank(header: object, role: str) -> int | None:
     """How surely the header names `role`, 0 being the surest; None if it does not."""
-    key = split_header(str(header)[:80])[0]
+    key, unit = split_header(str(header)[:80])
+    if role in ("elevation", "clearance") and re.search(
+        r"(?i)agl\b|above.(the.)?(ground|terrain)", unit or ""
+    ):
+        return 1 if role == "clearance" else None
     return next((rank for rank, pattern in enumerate(ROLES[role]) if re.fullmatch(pattern, key)), None)
 
 
@@ -161,9 +180,26 @@ class Columns:
         if (stated := self.table.attrs.get("roles", {}).get(role)) in self.table.columns:
             return [[stated]]
         free = [name for name in self.table.columns if name not in self.given.values()]
-        ranks = {name: rank for name in free if (rank := role_rank(name, role)) is not None}
+        ranks = {
+            name: rank for name in free if (rank := role_rank(name, self._as_named(name, role))) is not None
+        }
         groups = [[name for name in ranks if ranks[name] == rank] for rank in sorted(set(ranks.values()))]
         return [[role] if role in g and {name.lower() for name in g} == {role} else g for g in groups]
+
+    def _as_named(self, header: str, role: str) -> str:
+        """The role whose names count: a column EAST that is said to be in degrees is a longitude."""
+        swapped = {
+            "easting": "longitude",
+            "northing": "latitude",
+            "longitude": "easting",
+            "latitude": "northing",
+        }
+        if role not in swapped or not unit_size(
+            self.table.attrs.get("units", {}).get(header) or "", "longitude"
+        ):
+            return role
+        planar = role if role in ("easting", "northing") else swapped[role]
+        return swapped[role] if role_rank(header, planar) is not None else role
 
     def find(self, role: str) -> str | None:
         """The header that plays `role`, or None. Two equally good ones are an error."""

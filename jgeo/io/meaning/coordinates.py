@@ -3,24 +3,12 @@
 import numpy as np
 
 from jgeo.errors import InputError
+from jgeo.geometry import crs as systems
+from jgeo.geometry.crs import LOCAL, MAX_DISTORTION, WGS84, is_projected
 from jgeo.io.text.encoding import PathLike, warn
-from jgeo.processing.projection import project, unproject
+from jgeo.processing.projection import check_degrees, project
 
-LOCAL = "local"  # the crs that says: these are metres, however small
-_MAX_DISTORTION = 0.01
-
-
-def is_geographic(crs: str | None) -> bool:
-    if crs is None or crs == LOCAL:
-        return False
-    import pyproj
-
-    try:
-        return pyproj.CRS.from_user_input(crs).is_geographic
-    except pyproj.exceptions.CRSError as error:
-        raise InputError(
-            f"crs {crs[:80]!r} is not known; give one such as 'EPSG:32754', or 'local'"
-        ) from error
+Placed = tuple[np.ndarray, np.ndarray, str]  # easting, northing and their projection
 
 
 def look_like_degrees(x: np.ndarray, y: np.ndarray, path: PathLike) -> bool:
@@ -40,28 +28,74 @@ def look_like_degrees(x: np.ndarray, y: np.ndarray, path: PathLike) -> bool:
     return False
 
 
-def to_metres(
-    longitude: np.ndarray, latitude: np.ndarray, crs: str | None
-) -> tuple[np.ndarray, np.ndarray, str]:
-    """Project degrees. Unless `crs` says otherwise, a small regular grid stays regular."""
+def to_metres(longitude: np.ndarray, latitude: np.ndarray, datum: str | None, crs: str | None) -> Placed:
+    """Project degrees of the geographic system `datum`, by default WGS 84.
+
+    Unless `crs` is a projection to use, a local one is chosen, in which a small regular grid stays regular.
+    """
     if crs == LOCAL:
         raise InputError(
             "longitude and latitude cannot join positions in local metres; give a projection as crs"
         )
-    if crs is None or is_geographic(crs):
-        crs = _regular_crs(longitude, latitude)
-    return project(longitude, latitude, crs)
+    target = systems.in_metres(str(crs)) if is_projected(crs) else None
+    if datum is not None:
+        check_degrees(longitude, latitude)
+        if target:
+            return *systems.transform(longitude, latitude, datum, target), target
+        longitude, latitude = _on_wgs84(longitude, latitude, datum)
+    return project(longitude, latitude, target or _regular_crs(systems.unwrapped(longitude), latitude))
 
 
-def reproject(x: np.ndarray, y: np.ndarray, old: str, new: str) -> tuple[np.ndarray, np.ndarray, str]:
-    import pyproj
+def on_the_ground(x: np.ndarray, y: np.ndarray, crs: str, path: PathLike) -> Placed:
+    """Projected points, moved to a local projection if their own metres are not the ground's."""
+    if not np.isfinite(x + y).any() or (error := systems.frame(x, y, crs).distortion) <= MAX_DISTORTION:
+        return x, y, crs
+    longitude, latitude = systems.transform(x, y, crs, WGS84)
+    local = _regular_crs(systems.unwrapped(longitude), latitude)
+    easting, northing, local = project(longitude, latitude, local)
+    fault = f"{path}: {systems.label(crs)} " + (
+        f"distorts distances here by up to {error:.1%}" if np.isfinite(error) else "is a mirrored map"
+    )
+    if systems.frame(easting, northing, local).distortion > error / 2:
+        warn(f"{fault}; over so large an area, the Earth is not flat")
+        return x, y, crs
+    warn(f"{fault}, so the positions were moved to {local}; to keep a file's own, give crs='local'")
+    return easting, northing, local
 
-    return (x, y, new) if pyproj.CRS(old) == pyproj.CRS(new) else project(*unproject(x, y, old), new)
+
+def matching_zone(x: np.ndarray, y: np.ndarray, longitude: np.ndarray, latitude: np.ndarray) -> str | None:
+    """The UTM zone in which these degrees give these metres, if there is one."""
+    for shift in (0, -6, 6):
+        zone = project((longitude[0] + shift + 180) % 360 - 180, latitude[0])[2]
+        easting, northing, _ = project(longitude, latitude, zone)
+        if np.median(np.hypot(easting - x, northing - y)) < 5:
+            return zone
+    return None
+
+
+def ground_scale(x: np.ndarray, y: np.ndarray, longitude: np.ndarray, latitude: np.ndarray) -> float:
+    """Ground metres in a unit of x and y, as the degrees beside them show it; 1 if they do not."""
+    easting, northing, _ = project(longitude, latitude)
+    given, true = (z - z.mean() for z in (x + 1j * y, easting + 1j * northing))
+    if not (np.abs(given).max() and np.abs(true).max()):
+        return 1.0
+    factor = np.vdot(given, true) / np.vdot(given, given)
+    fits = np.linalg.norm(true - factor * given) < 0.01 * np.linalg.norm(true)
+    return float(abs(factor)) if fits else 1.0
+
+
+def _on_wgs84(longitude: np.ndarray, latitude: np.ndarray, datum: str) -> tuple[np.ndarray, np.ndarray]:
+    """Shift the datum. A grid moves as one, where that errs by under 2 m, so that it stays regular."""
+    moved = systems.transform(longitude, latitude, datum, WGS84)
+    shifts = (moved[0] - longitude + 180) % 360 - 180, moved[1] - latitude
+    if _regular_crs(systems.unwrapped(longitude), latitude) and max(map(np.ptp, shifts)) < 3e-5:
+        return longitude + shifts[0].mean(), latitude + shifts[1].mean()
+    return moved
 
 
 def _regular_crs(longitude: np.ndarray, latitude: np.ndarray) -> str | None:
     """An equidistant cylindrical projection, true at the centre of gridded points, if it distorts little."""
-    columns, rows = (np.unique(axis[np.isfinite(axis)]) for axis in (longitude, latitude))
+    columns, rows = (np.unique(axis[np.isfinite(axis)].round(10)) for axis in (longitude, latitude))
     if min(len(columns), len(rows)) < 4 or len(columns) * len(rows) > 10 * longitude.size:
         return None
     if any(np.ptp(np.diff(axis)) > 0.01 * np.diff(axis).min() for axis in (columns, rows)):
@@ -73,7 +107,7 @@ def _regular_crs(longitude: np.ndarray, latitude: np.ndarray) -> str | None:
     radius = max(meridian[0], parallel[0])
     stretch = max(np.abs(parallel / parallel[0] - 1).max(), np.abs(meridian / radius - 1).max())
     shear = np.radians(np.ptp(columns)) / 2 * np.abs(np.sin(phi)).max()
-    if not max(stretch, shear) <= _MAX_DISTORTION:
+    if not max(stretch, shear) <= MAX_DISTORTION:
         return None
     true_at = np.degrees(np.arccos(parallel[0] / radius))
     return f"+proj=eqc +lon_0={lon:.6f} +lat_0={lat:.6f} +lat_ts={true_at:.6f} +R={radius:.1f} +units=m"

@@ -6,11 +6,11 @@ import numpy as np
 
 from jgeo.errors import InputError
 from jgeo.io.meaning.columns import SIGMA, Columns, role_rank, split_header, unit_size
+from jgeo.io.meaning.corrected import corrected_columns, newest
 from jgeo.io.text.encoding import warn
-from jgeo.survey import DATA_UNITS
+from jgeo.survey import DATA_UNITS, REDUCED_BY, is_whole_field
 
 KINDS = ("gravity", "gzz", "magnetic")
-_WHOLE_FIELD = {"gravity": 900_000, "magnetic": 15_000}  # no anomaly is this large throughout
 
 
 def choose_readings(found: Columns, kind: str | None) -> str | None:
@@ -18,11 +18,38 @@ def choose_readings(found: Columns, kind: str | None) -> str | None:
     kind = _kind(found, kind)
     if "values" not in found.given:
         role = kind if kind and found.candidates(kind) else "values"
-        if not (header := found.choose(role) or _unnamed_readings(found, kind)):
+        if not (header := _corrected(found, kind) or found.choose(role) or _unnamed_readings(found, kind)):
             return kind
         found.given.pop(role, None)
         found.given["values"] = header
     return kind or next((k for k in KINDS if unit_size(found.unit("values") or "", k)), None)
+
+
+def _corrected(found: Columns, kind: str | None) -> str | None:
+    """The newest corrected column, or else an anomaly that stands beside the whole field."""
+    if kind in found.given:
+        return None
+    raw = {k: [name for group in found.candidates(k) for name in group] for k in KINDS}
+    own = raw.get(kind or "", [])
+    header = newest(found, kind or "magnetic", raw)
+    if header is None and own and _whole(found, own[0], kind):
+        header = next((name for name in own if not _whole(found, name, kind)), None)
+    if header and (others := [name for name in (*own, *corrected_columns(found)) if name != header]):
+        rivals = " or ".join(map(repr, dict.fromkeys(others)))
+        warn(
+            f"{found.source}: took the most corrected column, {header!r}, not {rivals}; "
+            f"for another, give columns={{{kind or 'values'!r}: NAME}}"
+        )
+    return header
+
+
+def _whole(found: Columns, header: str, kind: str | None) -> bool:
+    """Whether the column cannot hold an anomaly."""
+    column = found.table[header]
+    if column.dtype.kind not in "if" or not column.notna().any():
+        return True
+    size = unit_size(found.unit(header) or "", kind or "gravity") or 1.0
+    return is_whole_field(column.to_numpy(np.float64, na_value=np.nan) * size, kind)
 
 
 def _kind(found: Columns, asked: str | None) -> str | None:
@@ -77,8 +104,11 @@ def read_readings(found: Columns, kind: str | None, unit: str | None) -> dict[st
     for role in [role for role, column in columns.items() if np.isnan(column).all()]:
         warn(f"{found.source}: column {found.given[role]!r} holds no numbers, and was ignored")
         del columns[role]
-    if (level := np.nanmedian(columns.get("values", 0))) > _WHOLE_FIELD.get(kind or "", np.inf):
-        warn(f"{found.source}: readings near {level:,.0f} are the whole field; inversion needs the anomaly")
+    if "values" in columns and is_whole_field(columns["values"], kind):
+        warn(
+            f"{found.source}: readings near {np.nanmedian(columns['values']):,.0f} are the whole field; "
+            f"inversion needs the anomaly, which {REDUCED_BY[str(kind)]} gives"
+        )
     return columns
 
 
@@ -99,7 +129,10 @@ def _sigma_header(found: Columns, kind: str | None) -> str | None:
     """The uncertainty of the readings, and not that of a height or of other readings."""
     if "sigma" in found.given:
         return found.given["sigma"]
-    owners = [kind or "", split_header(found.given.get("values", ""))[0], "data", "observed"]
+    readings = [found.given.get("values", "")]
+    if kind and readings[0] in corrected_columns(Columns(found.table)):  # it keeps the raw column's σ
+        readings += [name for group in found.candidates(kind) for name in group]
+    owners = [kind or "", *(split_header(name)[0] for name in readings), "data", "observed"]
     general, own = [], []
     for name in (name for group in found.candidates("sigma") for name in group):
         subject = re.sub(SIGMA, "", split_header(name)[0]).strip("_")
