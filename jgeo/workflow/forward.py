@@ -56,7 +56,7 @@ def predict(
         mesh = mesh.with_topography(ground)
     elif mesh.ground is None and air[0].any():
         mesh = Mesh(mesh.widths, mesh.origin, mesh.edges[-1][np.cumprod(air, axis=0).sum(axis=0)])
-        if not steps and "traveltime" not in surveys:
+        if not steps and "traveltime" not in surveys and np.ptp(mesh.air):
             warn(f"the air of {subject} gives the ground as whole cells; to cut them, give topography=F")
     if gaps := (air & mesh.rock).sum():
         warn(f"{subject} has no value in {gaps:,} cells below the ground; they were taken as zero")
