@@ -119,7 +119,10 @@ def _from_rasters(bands: list[Raster]) -> tuple[xr.Dataset, str | None]:
     if len({*names, *coords}) < len(names) + len(coords):
         names = [f"band_{n + 1}" for n in range(len(bands))]
     variables = [(dims, band.values, {"units": band.unit} if band.unit else {}) for band in bands]
-    return xr.Dataset(dict(zip(names, variables, strict=True)), coords), raster.crs
+    grids = xr.Dataset(dict(zip(names, variables, strict=True)), coords)
+    for axis in METRES if raster.converted else ():
+        grids[axis].attrs["units"] = "m"
+    return grids, raster.crs
 
 
 def _from_table(table: pd.DataFrame, path: PathLike) -> tuple[xr.Dataset, str | None]:
@@ -167,25 +170,31 @@ def write_grid(grid: xr.DataArray, path: PathLike) -> None:
     if grid.ndim != 2:
         raise InputError(f"the grid has dimensions {grid.dims}; give one with two")
     name, suffixes = str(grid.name or "values"), [suffix.lower() for suffix in Path(path).suffixes] or [""]
-    crs, unit = grid.attrs.get("crs"), grid.attrs.get("units")
     if suffixes[-1] == ".nc":
         write_netcdf(path, grid.rename(name), (x, y))
     elif suffixes[-1] in (".tif", ".tiff"):
-        steps = [np.diff(np.sort(grid[axis].values)) for axis in (x, y)]
-        if set(grid.dims) != {x, y} or any(not s.size or np.ptp(s) > 1e-4 * s.mean() for s in steps):
-            raise InputError(
-                f"GeoTIFF needs evenly spaced rows and columns along the axes; write {path} as .nc"
-            )
-        image = grid.sortby(x).sortby(y, ascending=False).transpose(y, x)
-        origin = (float(image[x][0]), float(image[y][0]))
-        crs = str(crs) if crs else "EPSG:4326" if x == "longitude" else None
-        values = np.asarray(image.values, np.float32 if grid.dtype == np.float32 else np.float64)
-        write_geotiff(
-            path, Raster(values, origin, (steps[0].mean(), 0), (0, -steps[1].mean()), crs, name, unit)
-        )
+        write_geotiff(path, _as_raster(grid.rename(name), x, y, path))
     elif ".csv" in suffixes[-2:]:
         table = grid_table(grid.to_dataset(name=name))
         table.attrs["crs"] = grid.attrs.get("crs")
         write_table(table, path)
     else:
         raise InputError(f"{path} names no format that jgeo writes grids in; end it in .nc, .tif or .csv")
+
+
+def _as_raster(grid: xr.DataArray, x: str, y: str, path: PathLike) -> Raster:
+    """North up, unless the grid is rotated."""
+    if set(grid.dims) == {x, y}:
+        grid = grid.sortby(x).sortby(y, ascending=False).transpose(y, x)
+    nodes = np.stack([grid[axis].variable.set_dims(grid.sizes).values for axis in (x, y)], -1).astype(float)
+    row, column = np.indices(grid.shape)[..., None]
+    origin = nodes[0, 0]
+    across, down = (nodes[0, -1] - origin) / max(column.max(), 1), (nodes[-1, 0] - origin) / max(row.max(), 1)
+    stray = np.abs(origin + column * across + row * down - nodes).max()
+    if not stray < 1e-3 * min(np.hypot(*across), np.hypot(*down)):
+        raise InputError(f"GeoTIFF needs evenly spaced rows and columns; write {path} as .nc")
+    crs = str(grid.attrs.get("crs") or ("EPSG:4326" if x == "longitude" else LOCAL))
+    values = np.asarray(grid.values, np.float32 if grid.dtype == np.float32 else np.float64)
+    return Raster(
+        values, tuple(origin), tuple(across), tuple(down), crs, str(grid.name), grid.attrs.get("units")
+    )

@@ -215,6 +215,45 @@ def test_degrees_and_feet_are_not_taken_for_metres(file):
     assert read_grid(path).easting[0] == 140 * 0.3048
 
 
+@pytest.mark.parametrize("name", ["Geosoft", "GXF"])
+def test_the_projection_that_oasis_montaj_keeps_beside_a_grid(file, name):
+    file(
+        '<a xmlns="urn:geo"><lineage><projection wellknown_epsg="4326"/></lineage><georeference><projection '
+        'type="PROJECTED" wellknown_epsg="26911"><units name="km" unit_scale="1000"/></projection>'
+        "</georeference></a>",
+        "g.grd.xml",
+    )
+    grid = read_grid(file(FILES[name], "g.grd"))
+    assert (grid.crs, grid.northing[0]) == ("EPSG:26911", 2e6)
+
+
+@pytest.mark.parametrize("name", ["NAD27 / Ohio North", "*custom"])
+def test_a_gxf_in_feet_has_its_false_easting_in_metres(file, name):
+    projection = (
+        f'#UNIT_LENGTH\n"ftUS",0.3048006096012\n#MAP_PROJECTION\n"{name}"\n"NAD27",6378206.4,0.082271854,0\n'
+        '"Lambert Conic Conformal (2SP)",40.4333333333,41.7,39.6666666667,-82.5,609601.22,0\n'
+    )
+    grid = read_grid(file(GXF + projection + "#GRID\n1 2 3\n4 5 6\n"))
+    ours = pyproj.Proj(grid.crs)(float(grid.easting[0]), float(grid.northing[0]), inverse=True)
+    np.testing.assert_allclose(ours, pyproj.Proj("EPSG:32022")(1000, 2000, inverse=True), rtol=0, atol=1e-6)
+
+
+def test_a_rotated_grid_is_a_geotiff_but_an_uneven_one_is_not(file, tmp_path):
+    grid = read_grid(file(GXF + "#ROTATION\n30\n#GRID\n1 2 3\n4 5 6\n"))
+    write_grid(grid, tmp_path / "g.tif")
+    with rasterio.open(tmp_path / "g.tif") as written:
+        corner = 1000 + 2000j + (200 + 50j) * np.exp(1j * np.pi / 6)
+        assert next(written.sample([(corner.real, corner.imag)])) == 6
+    with pytest.raises(InputError, match="evenly spaced"):
+        write_grid(GRID.assign_coords(easting=[0, 10, 30]), tmp_path / "g.tif")
+
+
+def test_feet_stated_twice_are_converted_once(file):
+    file(pyproj.CRS("EPSG:2222").to_wkt("WKT1_ESRI"), "g.prj")
+    grid = read_grid(file(FILES["GXF"].replace("#DUMMY", "#UNIT_LENGTH\nft,0.3048\n#DUMMY"), "g.gxf"))
+    np.testing.assert_allclose(grid.easting, GRID.easting * 0.3048)
+
+
 def test_metres_are_not_taken_for_degrees(file):
     with pytest.raises(InputError, match="2050, which is no latitude"):
         read_grid(file(ESRI), crs="EPSG:4326")

@@ -123,7 +123,8 @@ def read_bands(file: Any, path: PathLike) -> list[Raster]:
                 holes |= stored.data == file.nodatavals[at]
         values = np.where(holes, np.nan, stored.data.astype(np.float64) * file.scales[at] + file.offsets[at])
         centre = (x + (a + b) / 2, y + (d + e) / 2)
-        rasters.append(Raster(values, centre, (a, d), (b, e), crs, file.descriptions[at], file.units[at]))
+        name, unit = file.descriptions[at], file.units[at]
+        rasters.append(Raster(values, centre, (a, d), (b, e), crs, name, unit, converted=size != 1))
     return rasters
 
 

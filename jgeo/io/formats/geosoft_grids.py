@@ -3,14 +3,16 @@
 import re
 import struct
 import zlib
+from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 
 from jgeo.errors import InputError
-from jgeo.io.formats.gdal import crs_of, opened
+from jgeo.io.formats.gdal import crs_name, crs_of, opened
 from jgeo.io.formats.rasters import Raster, check_count, check_shape
 from jgeo.io.source import Source
-from jgeo.io.text.encoding import PathLike, warn
+from jgeo.io.text.encoding import PathLike, read_text, refusing_damage, warn
 from jgeo.io.text.numbers import Rows
 
 # By element size and sign flag: the element's type and its dummy.
@@ -41,7 +43,7 @@ def parse_grd(source: Source) -> list[Raster]:
         stored = _binary(content, dtype, 512, shape, path)
     values = np.where((stored == dummy) | (stored <= -1e31), np.nan, stored / factor + base)
     dx, dy = (step, vector_step) if order == 1 else (vector_step, step)
-    return [Raster(values if order == 1 else values.T, (x, y), *_turned(dx, dy, rotation))]
+    return [_placed(Raster(values if order == 1 else values.T, (x, y), *_turned(dx, dy, rotation)), path)]
 
 
 def _turned(dx: float, dy: float, degrees: float) -> tuple[tuple[float, float], tuple[float, float]]:
@@ -74,7 +76,8 @@ def parse_gxf(source: Source) -> list[Raster]:
     """GDAL gives the projection and unpacks compressed values. The rest follows the specification here.
 
     GDAL 3.10 ignores #TRANSFORM for plain values, takes a value that begins like #DUMMY for a hole,
-    misplaces a rotated grid, and cannot read one that is stored by columns.
+    misplaces a rotated grid, takes a false easting in metres for one in #UNIT_LENGTH, and cannot read
+    a grid that is stored by columns.
     """
     path = source.path
     head, *body = re.split(r"(?im)^[ \t]*#GRID\b.*\n", source.text, maxsplit=1)
@@ -92,14 +95,14 @@ def parse_gxf(source: Source) -> list[Raster]:
     shape, sense = check_shape(number("ROWS"), number("POIN"), path), number("SENS", 1)
     if abs(sense) not in (1, 2, 3, 4):
         raise InputError(f"{path} has the #SENSE {sense:g}; expected 1 to 4, or -1 to -4")
-    projection = "".join(re.findall(r"(?im)^#(?:MAP_|UNIT).*\n(?:(?!#).*\n)*", head))
+    projection = "".join(re.findall(r"(?im)^#MAP_.*\n(?:(?!#).*\n)*", head))
     scale, offset = number("TRAN", 1), number("TRAN", at=1)
     packing = int(number("GTYP"))
     top_down = f"#POINTS\n{shape[1]}\n#ROWS\n{shape[0]}\n#SENSE\n-2\n#GTYPE\n{packing}\n#DUMMY\n-1e32\n"
     if packing:  # without remarks and blanks
         body = [re.sub(r"(?m)^\$.*\n|[ \t]", "", body[0])]
     with opened("GXF", {"grid.gxf": f"{top_down}{projection}#GRID\n{body[0]}".encode()}) as file:
-        crs, size = crs_of(file)
+        crs, _ = crs_of(file)
         if packing:
             stored = _unpacked(file.read(1), body[0], packing, path)
     if not packing:
@@ -114,13 +117,47 @@ def parse_gxf(source: Source) -> list[Raster]:
     values = values[:: -1 if abs(sense) in (2, 3) else 1, :: -1 if abs(sense) in (3, 4) else 1]
     if abs(sense) != 1:
         warn(f"{path}: its origin was taken as the bottom left corner, as GXF specifies, not its first point")
-    if crs is None and "UNIT" in header and not re.search(r"(?i)de?g", header["UNIT"]):
-        crs, size = "local", number("UNIT", 1, at=1)
-    origin = (size * number("XORI"), size * number("YORI"))
+    name = re.search(r"(?im)^#MAP_PROJECTION\s+(.*)", head)
+    crs, size = _named(name[1] if name else "") or crs, None
+    if "UNIT" in header and not re.search(r"(?i)de?g", header["UNIT"]):
+        crs, size = crs or "local", number("UNIT", 1, at=1)
     unit = re.search(r'"(.+)"', header.get("TRAN", ""))
-    return [
-        Raster(values, origin, *_turned(size * dx, size * dy, number("ROTA")), crs, None, unit and unit[1])
-    ]
+    origin, steps = (number("XORI"), number("YORI")), _turned(dx, dy, number("ROTA"))
+    return [_placed(Raster(values, origin, *steps, crs, unit=unit[1] if unit else None), path, size)]
+
+
+def _named(name: str) -> str | None:
+    """The EPSG system of exactly this name. It knows its datum, which a list of parameters does not."""
+    if not re.fullmatch(r"[A-Za-z][\w ()/+.-]*", name := name.strip('" ')):
+        return None
+    import pyproj
+
+    try:
+        crs = pyproj.CRS(name)
+    except pyproj.exceptions.CRSError:
+        return None
+    return crs_name(crs) if crs.name == name else None
+
+
+def _placed(raster: Raster, path: PathLike, size: float | None = None) -> Raster:
+    """In metres, where the `size` of its unit is known. Oasis montaj's .xml file may give that and the CRS."""
+    beside = next(filter(Path.is_file, (Path(f"{path}.{end}").expanduser() for end in ("xml", "XML"))), None)
+    if beside and raster.crs in (None, "local"):
+        with refusing_damage(beside, "XML"):
+            stated = ElementTree.fromstring(read_text(beside).strip()).find(
+                ".//{*}georeference/{*}projection"
+            )
+        if stated is not None and stated.get("type") != "UNKNOWN":
+            if (units := stated.find("{*}units")) is not None and stated.get("type") == "PROJECTED":
+                size = float(units.get("unit_scale", 1))
+            code, name = stated.get("wellknown_epsg"), stated.get("name", "")
+            if not (crs := f"EPSG:{code}" if code else _named(name)):
+                warn(f"{beside}: the projection {name[:80]!r} is not known; give the grid's crs")
+            raster = raster._replace(crs=crs or raster.crs)
+    if size is None:
+        return raster
+    origin, across, down = ((size * x, size * y) for x, y in (raster.origin, raster.across, raster.down))
+    return raster._replace(origin=origin, across=across, down=down, converted=True)
 
 
 def _unpacked(values: np.ndarray, body: str, width: int, path: PathLike) -> np.ndarray:

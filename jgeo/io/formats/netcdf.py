@@ -193,7 +193,7 @@ def write_netcdf(path: PathLike, grid: xr.DataArray, axes: tuple[str, str]) -> N
             if isinstance(value, str | float | int | np.number) and not isinstance(value, bool)
             else str(value)
             for key, value in variable.attrs.items()
-            if value is not None and key != "grid_mapping"
+            if value is not None and (key != "grid_mapping" or str(value) in file.coords)
         }
     degrees = axes[0] == "longitude"
     for axis, letter, way in zip(axes, "xy", ("east", "north"), strict=True):

@@ -9,7 +9,10 @@ from jgeo.io.text.encoding import PathLike, check_cells
 
 
 class Raster(NamedTuple):
-    """`values[row, column]` lies at `origin + column * across + row * down`, each an (x, y) pair."""
+    """`values[row, column]` lies at `origin + column * across + row * down`, each an (x, y) pair.
+
+    These are in the unit of `crs`, unless the file named another and they were `converted` to metres.
+    """
 
     values: np.ndarray
     origin: tuple[float, float]
@@ -18,6 +21,7 @@ class Raster(NamedTuple):
     crs: str | None = None
     name: str | None = None
     unit: str | None = None
+    converted: bool = False
 
 
 def check_shape(rows: float, columns: float, path: PathLike) -> tuple[int, int]:
