@@ -228,6 +228,7 @@ def test_the_projection_that_oasis_montaj_keeps_beside_a_grid(file, name):
 
 
 @pytest.mark.parametrize("name", ["NAD27 / Ohio North", "*custom"])
+@pytest.mark.filterwarnings("ignore:.*false easting")
 def test_a_gxf_in_feet_has_its_false_easting_in_metres(file, name):
     projection = (
         f'#UNIT_LENGTH\n"ftUS",0.3048006096012\n#MAP_PROJECTION\n"{name}"\n"NAD27",6378206.4,0.082271854,0\n'

@@ -76,8 +76,7 @@ def parse_gxf(source: Source) -> list[Raster]:
     """GDAL gives the projection and unpacks compressed values. The rest follows the specification here.
 
     GDAL 3.10 ignores #TRANSFORM for plain values, takes a value that begins like #DUMMY for a hole,
-    misplaces a rotated grid, takes a false easting in metres for one in #UNIT_LENGTH, and cannot read
-    a grid that is stored by columns.
+    misplaces a rotated grid, and cannot read one that is stored by columns.
     """
     path = source.path
     head, *body = re.split(r"(?im)^[ \t]*#GRID\b.*\n", source.text, maxsplit=1)
@@ -118,9 +117,13 @@ def parse_gxf(source: Source) -> list[Raster]:
     if abs(sense) != 1:
         warn(f"{path}: its origin was taken as the bottom left corner, as GXF specifies, not its first point")
     name = re.search(r"(?im)^#MAP_PROJECTION\s+(.*)", head)
-    crs, size = _named(name[1] if name else "") or crs, None
+    known = _named(name[1] if name else "")
+    size = None
     if "UNIT" in header and not re.search(r"(?i)de?g", header["UNIT"]):
-        crs, size = crs or "local", number("UNIT", 1, at=1)
+        size = number("UNIT", 1, at=1)
+        if crs and not known and size != 1:
+            warn(f"{path}: its false easting and northing were taken as metres, not in its #UNIT_LENGTH")
+    crs = known or crs or (None if size is None else "local")
     unit = re.search(r'"(.+)"', header.get("TRAN", ""))
     origin, steps = (number("XORI"), number("YORI")), _turned(dx, dy, number("ROTA"))
     return [_placed(Raster(values, origin, *steps, crs, unit=unit[1] if unit else None), path, size)]
@@ -140,7 +143,7 @@ def _named(name: str) -> str | None:
 
 
 def _placed(raster: Raster, path: PathLike, size: float | None = None) -> Raster:
-    """In metres, where the `size` of its unit is known. Oasis montaj's .xml file may give that and the CRS."""
+    """In metres, if the `size` of its unit is known. Oasis montaj's .xml file may give that and the CRS."""
     beside = next(filter(Path.is_file, (Path(f"{path}.{end}").expanduser() for end in ("xml", "XML"))), None)
     if beside and raster.crs in (None, "local"):
         with refusing_damage(beside, "XML"):
