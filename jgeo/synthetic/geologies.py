@@ -173,6 +173,8 @@ def _zoned(site: Site, rock: Rock, shared: bool) -> Rock:
 def _draw(site: Site, rock: np.ndarray, kinds: list[str], count: int | None, shared: bool | None) -> Geology:
     shared = (count == 1 or site.chance(0.65)) if shared is None else shared
     cast = _cast(site, kinds, count, 1 if shared else 2)
+    if site.chance(0.4 if cast[0] == "pod" else 0.15):
+        site = dataclasses.replace(site, sunk=site.between(0.1, 0.3))
     models, units = np.zeros((2, *rock.shape), "f4"), np.zeros(rock.shape, np.int16)
     table: dict[Rock, str] = {}
     bodies, sharp = [], True
@@ -198,6 +200,12 @@ def _draw(site: Site, rock: np.ndarray, kinds: list[str], count: int | None, sha
     if textured:
         for model in models:
             model *= np.exp(site.between(0.1, 0.4) * site.waves(site.reach * site.spread(0.2, 1.0)))
+    if textured and site.chance(0.5):  # the host varies too
+        length = site.reach * site.spread(0.15, 0.7)
+        host = site.waves(length, site.spread(0.5, 3), 16)
+        level = site.spread(0.02, 0.2) * np.abs(models).reshape(2, -1).max(1)
+        models[0] += level[0] * host
+        models[1] += level[1] * np.maximum(host + site.waves(length, 1, 8), 0)
     models *= rock
     if textured or not sharp:
         return Geology(models[0], models[1], tuple(bodies))

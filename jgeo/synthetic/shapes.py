@@ -121,7 +121,7 @@ def lens(site: Site) -> Shape:
 def pod(site: Site) -> Shape:
     """A small, round body at any depth."""
     size = site.spread(1.0, max(2.0, 0.09 * site.reach))
-    centre = site.place(site.depth * site.between(0.15, 0.75))
+    centre = site.place(site.depth * site.between(0.15 + site.sunk, 0.75))
     axes = site.axes(centre, site.strike())
     return Shape([sum((a / (size * site.spread(0.8, 1.3))) ** 2 for a in axes) < 1], centre)
 

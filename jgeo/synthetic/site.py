@@ -22,6 +22,7 @@ class Site:
         buried: depth below the ground overhead.
         extent: the core's lengths east and north, and the mesh's depth.
         corner, cell: the coordinates of (0, 0, 0), and the unit of length, in metres.
+        sunk: the share of the depth that barren rock takes, above the buried bodies.
     """
 
     rng: np.random.Generator
@@ -32,6 +33,7 @@ class Site:
     extent: Point
     corner: Point
     cell: float
+    sunk: float = 0.0
 
     @classmethod
     def of(cls, rng: np.random.Generator, mesh: Mesh, samples: int) -> "Site":
@@ -87,7 +89,8 @@ class Site:
 
     def roof(self, deepest: float = 0.45) -> float:
         """The depth of a body's top, down to a share of the mesh's. Some bodies crop out."""
-        return 0.0 if self.chance(0.08) else self.depth * deepest * self.rng.beta(1.5, 2.5)
+        share = 0.0 if self.chance(0.08) else deepest * self.rng.beta(1.5, 2.5)
+        return self.depth * (self.sunk + share * (1 - self.sunk))
 
     def strike(self, square: float = 0.25) -> float:
         """Degrees east of north. On a profile, and otherwise with the chance `square`, along an axis."""
