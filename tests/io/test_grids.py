@@ -6,6 +6,8 @@ import pyproj
 import pytest
 import rasterio
 import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
 from PIL import Image, TiffImagePlugin
 
 from jgeo import InputError
@@ -48,6 +50,7 @@ FILES = {
     "ESRI compressed": gzip.compress(ESRI.encode()),
     "Geosoft": geosoft(filled(-1e32, "<f4")),
     "Geosoft by columns": geosoft(filled(-1e32, "<f4").T, order=-1),
+    "ESRI with a corner and a centre": ESRI.replace("YLLCORNER 1975", "YLLCENTRE 2000"),
     "ESRI with stars": ESRI.replace("4 -1", "4 *").replace("NODATA_value -1\n", ""),
     "Surfer text with NaN": SURFER.replace("1.70141e38", "NaN").encode("utf-16"),
     "ZMAP": ZMAP,
@@ -206,6 +209,19 @@ def test_a_grid_survives_writing(tmp_path, suffix, degrees):
     check(back.assign_coords({name: back[name].values for name in back.dims}), grid)
 
 
+@given(st.integers(2, 9), st.integers(2, 9), st.floats(0.5, 900), st.floats(0.5, 900), st.floats(-9e6, 9e6))
+def test_gdal_samples_each_written_node_at_its_place(tmp_path_factory, rows, columns, dx, dy, start):
+    x, y = start + dx * np.arange(columns), start / 3 - dy * np.arange(rows)
+    grid = xr.DataArray(
+        np.arange(rows * columns, dtype=float).reshape(rows, -1), [("northing", y), ("easting", x)]
+    )
+    for name in ("g.nc", "g.tif"):
+        write_grid(grid, path := tmp_path_factory.getbasetemp() / name)
+        with rasterio.open(path) as file:
+            sampled = list(file.sample([(east, north) for north in y for east in x]))
+        np.testing.assert_array_equal(np.ravel(sampled), grid.values.ravel())
+
+
 def test_degrees_and_feet_are_not_taken_for_metres(file):
     path = file("ncols 3\nnrows 2\nxllcenter 140\nyllcenter -21\ncellsize 0.01\n1 2 3 4 5 6\n", "g.asc")
     with pytest.warns(UserWarning, match="taken as longitude and latitude"):
@@ -268,7 +284,7 @@ def test_metres_are_not_taken_for_degrees(file):
         (SURFER.replace("3 2", "-3 2"), "header is damaged"),
         (ESRI.replace("DX 100\n", ""), "no cellsize"),
         (ESRI.replace("DX 100", "DX 0"), "eastings are repeated"),
-        (ESRI.replace("YLLCORNER", "YLLCENTER"), "no xllcorner and yllcorner"),
+        (ESRI.replace("YLLCORNER 1975\n", ""), "no xllcorner and yllcorner"),
         (ESRI.replace("2 3", "2 x"), "line 9: 'x' is not a number"),
         (ESRI + "7\n", "but holds 7 values"),
         (ZMAP.replace("6.0", "6.o"), "line 9: '6.o'"),

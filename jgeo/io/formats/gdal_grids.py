@@ -52,7 +52,11 @@ def parse_esri(source: Source) -> list[Raster]:
     words = text[:start].lower().replace("centre", "center").split()
     header = dict(zip(words[::2], source.rows.floats(words[1::2]), strict=True))
     header["nodata_value"] = np.nan_to_num(header.get("nodata_value", -9999), nan=float(_HOLE))
-    for needed in ("ncols nrows", "cellsize|dx dy", "xllcorner yllcorner|xllcenter yllcenter"):
+    for axis in "xy":  # GDAL puts a grid at the origin unless it has two corners or two centres
+        if f"{axis}llcenter" in header:
+            step = header.get("cellsize", header.get(f"d{axis}", np.nan))
+            header[f"{axis}llcorner"] = header.pop(f"{axis}llcenter") - step / 2
+    for needed in ("ncols nrows", "cellsize|dx dy", "xllcorner yllcorner"):
         if not any(set(keys.split()) <= set(header) for keys in needed.split("|")):
             listed = needed.replace(" ", " and ").replace("|", ", or ")
             raise InputError(f"{path} has no {listed} in its header; an ESRI ASCII grid needs them")
@@ -86,11 +90,9 @@ def parse_ers(source: Source) -> list[Raster]:
     values = path.with_name(PureWindowsPath(entry("DataFile")).name or path.stem)
     if not values.is_file() or values == path:
         raise InputError(f"{path} is only a header; put its values, the file {values.name}, beside it")
-    inner = re.sub(
-        r"(?im)^.*(DataFile|DataSetType|DatasetHeader\s+Begin).*\n?",
-        "",
-        header[header.lower().index("datasetheader") :],
-    )
+    # With these entries gone, GDAL has nothing to follow.
+    block = header[header.lower().index("datasetheader") :]
+    inner = re.sub(r"(?im)^.*(DataFile|DataSetType|DatasetHeader\s+Begin).*\n?", "", block)
     plain = f"DatasetHeader Begin\nDataSetType = ERStorage\n{inner}"
     files = {"grid.ers": plain.encode(), "grid": read_bytes(values, unpack=False)}
     with opened("ERS", files | auxiliary(path, "grid.ers")) as file:

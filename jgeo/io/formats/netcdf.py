@@ -109,7 +109,7 @@ def _from_gmt3(file: xr.Dataset, source: Source) -> xr.Dataset:
     coords = {}
     for axis, count in zip("yx", shape, strict=True):
         limits = file[f"{axis}_range"]
-        nodes = np.linspace(*limits.values, count + cells)
+        nodes = np.linspace(limits.values[0], limits.values[1], count + cells)
         unit = str(limits.attrs.get("units", ""))
         known = {"units": unit} if unit_size(unit, "easting") or unit_size(unit, "longitude") else {}
         coords[axis] = (axis, (nodes[1:] + nodes[:-1]) / 2 if cells else nodes, known)
