@@ -69,12 +69,22 @@ def _within(points: Points, others: Points) -> Mask:
 
 
 def _depth(points: Points, surface: Points) -> Float[np.ndarray, " n"]:
-    """Depth under a surface, whose mean slope goes on beyond it, over the distance to its nearest point."""
+    """Depth under a surface, over the distance to its nearest point.
+
+    Beyond its ends, the surface goes on at its mean slope or at its last, whichever leaves less depth.
+    """
     if not len(points):
         return np.zeros(0)
+    depth = _under(points, surface)
+    for row in np.flatnonzero(~_within(points, surface) & (depth > 0)):
+        nearest = np.argsort(np.linalg.norm((surface - points[row])[:, :-1], axis=1))[: 2 * points.shape[1]]
+        depth[row] = min(depth[row], *_under(points[[row]], surface[nearest]))
+    return depth.round(6) / np.maximum(neighbours(points, surface)[0], 1e-6)
+
+
+def _under(points: Points, surface: Points) -> Float[np.ndarray, " n"]:
     centre = surface.mean(0)
     points, surface = points - centre, surface - centre
     slope = np.linalg.lstsq(surface[:, :-1], surface[:, -1], rcond=0.05)[0]
     rest = np.c_[surface[:, :-1], surface[:, -1] - surface[:, :-1] @ slope]
-    depth = heights_at(rest, points[:, :-1]) + points[:, :-1] @ slope - points[:, -1]
-    return depth.round(6) / np.maximum(neighbours(points, surface)[0], 1e-6)
+    return heights_at(rest, points[:, :-1]) + points[:, :-1] @ slope - points[:, -1]

@@ -1,5 +1,6 @@
 """Surveys and topography from any file that holds them."""
 
+import dataclasses
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -16,8 +17,10 @@ from jgeo.io.formats.ubc_observations import write_observations
 from jgeo.io.grids import grid_table, parse_grids
 from jgeo.io.meaning.columns import Columns
 from jgeo.io.meaning.heights import read_heights, vertical
+from jgeo.io.meaning.points import place_points
 from jgeo.io.meaning.positions import read_horizontal, read_line
 from jgeo.io.meaning.readings import KINDS, choose_readings, read_readings
+from jgeo.io.meaning.sidecar import read_sidecar
 from jgeo.io.source import GRIDS, Source
 from jgeo.io.tables import parse_table, write_table
 from jgeo.io.text.encoding import PathLike, spell, warn, write_lines
@@ -57,7 +60,7 @@ def read_survey(
     if source.format == "sgt" and kind in KINDS:
         raise InputError(f"{path} holds traveltime picks, not {kind} data")
     if source.format == "sgt" or (kind == "traveltime" and not source.has_named_columns):
-        return parse_sgt(source)
+        return _placed_picks(source, crs)
     table = as_table(source, crs)
     if kind == "traveltime" or (kind is None and holds_picks(table)):
         return picks_from_table(table, path, columns, crs)
@@ -66,10 +69,27 @@ def read_survey(
             f"{path} measures a component up to {angle:.0f}° off the inducing field, but a survey holds "
             "total-field anomalies; correct the file's second line, or take its columns with read_table"
         )
+    if (meter := table.attrs.get("meter")) and not {"values", "gravity"} & set(columns or {}):
+        raise InputError(
+            f"{path} holds a {meter}'s own readings, not an anomaly; make that with `jgeo reduce`"
+        )
     found = Columns(table, columns, path)
     if only := table.attrs.get("only"):  # a grid's one variable is its readings, even if named z
         found.given.setdefault("values", only)
     return survey_from_table(found, kind, crs, elevation, unit, clearance)[0]
+
+
+def _placed_picks(source: Source, crs: str | None) -> Picks:
+    picks, own = parse_sgt(source), read_sidecar(source.path)
+    points, placed = place_points(_every_point(picks), source.path, crs, own)
+    stations, ground = np.split(points, [len(picks.stations)])
+    return dataclasses.replace(
+        picks, stations=stations, topography=ground if len(ground) else None, crs=placed
+    )
+
+
+def _every_point(picks: Picks) -> np.ndarray:
+    return np.vstack([points for points in (picks.stations, picks.topography) if points is not None])
 
 
 def survey_from_table(
@@ -181,8 +201,8 @@ def parse_topography(
     """The points, and their projection if it is known."""
     path = source.path
     if source.format == "sgt":
-        picks = parse_sgt(source)
-        return np.vstack([p for p in (picks.stations, picks.topography) if p is not None]), None
+        picks = _placed_picks(source, crs)
+        return _every_point(picks), picks.crs
     table = as_table(source, crs)
     if not columns and list(table.columns) == [f"column_{n + 1}" for n in range(table.shape[1])]:
         if table.shape[1] > 3:

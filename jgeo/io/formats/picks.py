@@ -9,6 +9,7 @@ import pandas as pd
 from jgeo.errors import InputError
 from jgeo.io.formats.sgt import profile_axes
 from jgeo.io.meaning.columns import ROLES, SIGMA, Columns, split_header, unit_size
+from jgeo.io.meaning.points import place_points
 from jgeo.io.meaning.positions import read_horizontal
 from jgeo.io.text.encoding import PathLike, warn
 from jgeo.survey import Picks
@@ -50,7 +51,7 @@ def picks_from_table(
     """Picks in metres and seconds. Equal positions become one station."""
     found = Columns(table, source=path)
     headers = _headers(found, columns or {})
-    ends = _positions(found, headers, crs)
+    ends, crs = _positions(found, headers, crs)
     times, sigma = _times(found, headers, np.linalg.norm(ends[0] - ends[1], axis=1))
     keep = np.isfinite(ends).all(axis=(0, 2))
     for column in (times, sigma):
@@ -62,7 +63,7 @@ def picks_from_table(
     stations, index = np.unique(np.vstack(list(ends[:, keep])), axis=0, return_inverse=True)
     shots, receivers = index.reshape(2, -1)
     times, sigma = (None if column is None else column[keep] for column in (times, sigma))
-    return Picks(stations, shots, receivers, times, sigma)
+    return Picks(stations, shots, receivers, times, sigma, crs=crs)
 
 
 def _matches(table: pd.DataFrame, role: str) -> list[str]:
@@ -95,8 +96,8 @@ def _column(found: Columns, header: str) -> tuple[np.ndarray, str | None]:
     return one.numbers("values"), one.unit("values")
 
 
-def _positions(found: Columns, headers: dict[str, str], crs: str | None) -> np.ndarray:
-    """The shots' and the receivers' positions, in an array of shape (2, picks, dim)."""
+def _positions(found: Columns, headers: dict[str, str], crs: str | None) -> tuple[np.ndarray, str | None]:
+    """The shots' and the receivers' positions, in an array of shape (2, picks, dim); and their projection."""
     path, count = found.source, len(found.table)
 
     def both(axis: str) -> np.ndarray | None:
@@ -115,9 +116,11 @@ def _positions(found: Columns, headers: dict[str, str], crs: str | None) -> np.n
         return np.concatenate(parts) if any(named) else None
 
     x, y, z, depth, longitude, latitude = map(both, _AXES)
+    own, placed = found.table.attrs.get("crs"), None
     if x is None and longitude is not None and latitude is not None:
         degrees = Columns(pd.DataFrame({"longitude": longitude, "latitude": latitude}), source=path)
-        projected, _ = read_horizontal(degrees, crs)
+        degrees.table.attrs["crs"] = own
+        projected, placed = read_horizontal(degrees, crs)
         x, y = projected["easting"], projected["northing"]
     if x is None:
         raise InputError(
@@ -139,7 +142,10 @@ def _positions(found: Columns, headers: dict[str, str], crs: str | None) -> np.n
         warn(f"{path} has no elevations: the ground was put at 0 m; give shot_z and receiver_z")
     z = (np.zeros(2 * count) if z is None else z) - (0 if depth is None else depth)
     axes = [x, z] if y is None or np.nanmax(y) == np.nanmin(y) else [x, y, z]
-    return np.column_stack(axes).reshape(2, count, -1)
+    points = np.column_stack(axes)
+    if placed is None:
+        points, placed = place_points(points, path, crs, own, converted=bool(found.unit(headers["shot_x"])))
+    return points.reshape(2, count, -1), placed if len(axes) == 3 else None
 
 
 def _times(
