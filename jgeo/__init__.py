@@ -55,7 +55,7 @@ from jgeo.survey import Field, Picks, Survey
 if TYPE_CHECKING:
     from jgeo import io, plot, processing, studies
     from jgeo.io import read_survey
-    from jgeo.workflow import Workflow, predict
+    from jgeo.workflow import Workflow, predict, reduce
 
 __all__ = [
     "GCV",
@@ -116,6 +116,7 @@ __all__ = [
     "predict",
     "processing",
     "read_survey",
+    "reduce",
     "studies",
     "synthetic",
     "tomography",
@@ -128,6 +129,6 @@ def __getattr__(name: str) -> ModuleType | Any:
         return importlib.import_module(f"jgeo.{name}")
     if name == "read_survey":
         return getattr(importlib.import_module("jgeo.io"), name)
-    if name in ("Workflow", "predict"):
+    if name in ("Workflow", "predict", "reduce"):
         return getattr(importlib.import_module("jgeo.workflow"), name)
     raise AttributeError(f"module 'jgeo' has no attribute {name!r}")

@@ -15,7 +15,7 @@ from jgeo.errors import InputError
 
 __all__ = ["main"]
 
-COMMANDS = ("demo", "invert", "forward", "info", "level", "process", "filter")
+COMMANDS = ("demo", "invert", "forward", "info", "level", "process", "filter", "reduce", "grid")
 EXITS = "Exit codes: 0 done, 2 bad input, 3 an inversion that finished off target."
 
 # The library's messages name its arguments. Here they name the options that set those.
@@ -26,6 +26,9 @@ _AS_OPTIONS = {
     r"\b(elevation|clearance|unit)=\{'(\w+)': '?([^'}]+)'?\}": r"--\1 \2 \3",
     r"\bfield=\(INC, DEC, NT\)": "--field INC DEC NT",
     rf"(?<= )({_PLAIN})=(?:'([^']*)'|([\w.-]+))": r"--\1 \2\3",
+    r"\bgive (the gravity's )unit='([^']*)'": r"give \1--unit \2",
+    r"(?<= )(stations|latitude|base)=(?=[A-Z\d-])": r"--\1 ",
+    r"\brelative=True": "--relative",
     r"\bunit='([^']*)'": r"--unit gravity \1",
     r"; give elevation$": "; give --elevation NAME M",
     r"give the mesh its topography": "give --topography F or --topography stations",

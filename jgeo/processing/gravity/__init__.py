@@ -1,0 +1,1 @@
+"""From a gravimeter's readings to anomalies."""
