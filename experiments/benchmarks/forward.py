@@ -39,7 +39,7 @@ def operator_for(kind: str, mesh: Mesh, stations: np.ndarray, **options: Any) ->
 
 
 def by_choclo(kind: str, mesh: Mesh, stations: np.ndarray, model: np.ndarray) -> np.ndarray:
-    """Every rock cell summed by Choclo's kernels, through Harmonica."""
+    """Every rock cell, whole, summed by Choclo's kernels, through Harmonica."""
     import harmonica
 
     (k, j, i), (x, y, z) = np.nonzero(np.asarray(mesh.active)), mesh.edges
@@ -74,7 +74,7 @@ def accuracy() -> list[dict[str, Any]]:
         row: dict[str, Any] = {"stations": name, "method": method}
         chosen = rng.permutation(len(stations))[:100]
         for kind in ("gravity", "gzz", "magnetic"):
-            operator = operator_for(kind, mesh, stations, method=method)
+            operator = operator_for(kind, mesh, stations, method=method, steps=True)
             used = np.asarray(operator.positions)[chosen]
             pairs = [(np.asarray(operator(m))[chosen], by_choclo(kind, mesh, used, m)) for m in models]
             row[kind] = max(np.abs(ours - theirs).max() / np.abs(theirs).max() for ours, theirs in pairs)
