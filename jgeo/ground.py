@@ -35,6 +35,9 @@ def stated_ground(topography: Any, surveys: Surveys) -> Points:
 def known_ground(surveys: Surveys) -> Points | None:
     """The ground that the surveys bring with them: a column of it, or seismic sensors that stand on it."""
     parts = [s.topography for s in surveys if isinstance(s, Survey) and s.topography is not None]
+    if parts:
+        bringing = next(s for s in surveys if s.topography is parts[0])
+        warn(f"the ground was taken from the heights of {bringing.label}; for another, give topography=...")
     parts += [points for s in surveys if isinstance(s, Picks) and len(points := surface_sensors(s))]
     return _joined(parts[0], [*parts[1:], *_stations(surveys)]) if parts else None
 
@@ -47,8 +50,8 @@ def assumed_ground(surveys: Surveys, cell: float) -> Points | None:
     if ground is not None:
         return _joined(ground, _stations(others))
     wells = [survey for survey in surveys if isinstance(survey, Picks)]
-    standing = lowest is not None and lowest.kind == "gravity"
-    return _over_wells(wells, lowest.stations[:, -1].min() if standing else -np.inf) if wells else None
+    floor = lowest.stations[:, -1].min() if lowest and lowest.kind == "gravity" else -np.inf
+    return _over_wells(wells, floor) if wells else None
 
 
 def surface_sensors(picks: Picks) -> Points:
@@ -73,7 +76,7 @@ def sensors_ground(picks: Picks) -> Points:
 
 
 def _over_wells(wells: Sequence[Picks], lowest: float) -> Points:
-    top = max(lowest, *(picks.stations[:, -1].max() for picks in wells))
+    top = max(lowest, *(picks.stations[:, -1].max() for picks in wells)) + 0.0  # never -0
     warn(f"all sensors are in wells, so the ground was taken to be level, at {top:g} m; {OTHERWISE}")
     return stated_ground(float(top), wells)
 

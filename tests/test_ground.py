@@ -105,3 +105,9 @@ def test_a_corridor_of_lines_or_a_bend_is_no_profile():
     assert straight_line(corridor.stations) is None
     with pytest.raises(InputError, match="one straight line"):
         Survey(np.c_[X, np.abs(X - 20) / 3, X]).as_profile()
+
+
+def test_a_small_mesh_on_a_large_dem_gets_its_heights():
+    dem = over_hill(*[np.arange(-3000.0, 3000, 20)] * 2, 0, None).stations
+    mesh = Mesh.regular((10, 10, 9), 40.0, (300, 300, 320)).with_topography(dem)
+    np.testing.assert_allclose(mesh.ground, hill(mesh.centres[0], mesh.centres[1][:, None]))

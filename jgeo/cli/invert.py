@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from collections.abc import Collection
 
 import jgeo
 from jgeo import JointResult, Result
@@ -14,6 +15,12 @@ from jgeo.workflow.inverting import COUPLINGS, SCHEMES, SOLVERS
 # The options that go, as they are, to the arguments of the same names.
 TO_WORKFLOW = ("mesh", "cell", "depth", "topography", "steps", "trend")
 TO_INVERT = ("prior", "solver", "coupling", "scheme", "weight")
+NAMED_OPTIONS: dict[str, Collection[str]] = {
+    "--prior": NAMED,
+    "--solver": SOLVERS,
+    "--coupling": COUPLINGS,
+    "--scheme": SCHEMES,
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,8 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--trend", type=int, choices=range(4), metavar="ORDER", help="solve for a regional; 0 is a base level"
     )
-    named = {"--prior": NAMED, "--solver": SOLVERS, "--coupling": COUPLINGS, "--scheme": SCHEMES}
-    for option, names in named.items():
+    for option, names in NAMED_OPTIONS.items():
         first, *others = names
         add(option, choices=list(names), metavar="NAME", help=f"{first} (default), {', '.join(others)}")
     add(

@@ -25,11 +25,13 @@ class Frame(NamedTuple):
         scale: ground metres in one metre of easting and of northing, at the centre.
         north: the bearing of grid north at the centre, in degrees east of true north.
         distortion: the largest relative error of a distance. Infinite if the map is mirrored.
+        astray: the points lie far from where the projection is meant for, as local coordinates would.
     """
 
     scale: tuple[float, float]
     north: float
     distortion: float
+    astray: bool = False
 
 
 @lru_cache(64)
@@ -143,7 +145,7 @@ def frame(easting: Column, northing: Column, crs: str) -> Frame:
     rim = points[[pick(part) for part in (points.real, points.imag) for pick in (np.argmin, np.argmax)]]
     probes = np.r_[rim[:2].real.mean() + 1j * rim[2:].imag.mean(), rim] + np.array([[0], [1], [1j]])
     inverse = _transformer(crs, WGS84, True)
-    lon, lat = inverse.transform(probes.real, probes.imag) if inverse else (np.nan, np.nan)
+    lon, lat = inverse.transform(probes.real, probes.imag) if inverse else np.full((2, 1), np.nan)
     if not np.isfinite(lon + lat).all():
         raise InputError(
             f"positions such as {rim[0].real:g}, {rim[0].imag:g} lie outside {label(crs)}; "
@@ -153,11 +155,29 @@ def frame(easting: Column, northing: Column, crs: str) -> Frame:
     corner = np.radians(bearings[0] - bearings[1])
     error = max(np.abs(lengths - 1).max(), np.abs(np.cos(corner)).max() / 2)
     distortion = float(error) if (np.sin(corner) > 0).all() else np.inf
-    return Frame((float(lengths[0, 0]), float(lengths[1, 0])), float(bearings[1, 0]), distortion)
+    return Frame(
+        (float(lengths[0, 0]), float(lengths[1, 0])),
+        float(bearings[1, 0]),
+        distortion,
+        _astray(lon[0, 0], lat[0, 0], crs),
+    )
+
+
+def _astray(longitude: float, latitude: float, crs: str, margin: float = 15.0) -> bool:
+    if (area := parse(crs).area_of_use) is None:
+        return False
+    width = (area.east - area.west) % 360 or 360
+    beside = (longitude - area.west + margin) % 360 > width + 2 * margin
+    return bool(beside or not area.south - margin <= latitude <= area.north + margin)
 
 
 def turn_to_grid(ground: Frame, crs: str | None) -> float:
     """The degrees to add to a declination from true north. It says so where that matters."""
+    if ground.astray:
+        warn(
+            f"the positions lie far outside the area of {label(str(crs))}, so the declination was not turned"
+        )
+        return 0.0
     turn = -ground.north
     if abs(turn) >= 0.05:
         warn(f"the declination was turned by {turn:+.2f}°, from true north to that of {label(str(crs))}")

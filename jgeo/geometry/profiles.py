@@ -18,9 +18,8 @@ class Line(NamedTuple):
     azimuth: float
 
     def __str__(self) -> str:
-        return (
-            f"azimuth {self.azimuth:.1f}°, from easting {self.easting:.1f} and northing {self.northing:.1f}"
-        )
+        bearing = round(self.azimuth, 1) % 360
+        return f"azimuth {bearing:.1f}°, from easting {self.easting:.1f} and northing {self.northing:.1f}"
 
     @property
     def _axes(self) -> Float[np.ndarray, "2 2"]:

@@ -14,6 +14,7 @@ def heights_at(surface: Points, places: Places) -> Float[np.ndarray, "*n"]:
     from scipy.interpolate import LinearNDInterpolator, NearestNDInterpolator
     from scipy.spatial import QhullError
 
+    surface = _around(surface, places.reshape(-1, 2))
     corner = surface[:, :2].min(0)
     known, wanted = surface[:, :2] - corner, places - corner
     nearest = NearestNDInterpolator(known, surface[:, 2])(wanted)
@@ -22,6 +23,17 @@ def heights_at(surface: Points, places: Places) -> Float[np.ndarray, "*n"]:
     except QhullError:  # the points lie on one line
         return nearest
     return np.where(np.isnan(linear), nearest, linear)
+
+
+def _around(surface: Points, places: Places) -> Points:
+    """The part of a large surface that matters at these places: triangulating a whole DEM takes minutes."""
+    if len(surface) < 50_000:
+        return surface
+    margin = (
+        0.1 * np.ptp(places, axis=0).max() + 10 * np.ptp(surface[:, :2], axis=0).max() / len(surface) ** 0.5
+    )
+    near = ((surface[:, :2] > places.min(0) - margin) & (surface[:, :2] < places.max(0) + margin)).all(axis=1)
+    return surface[near] if near.sum() >= 100 else surface
 
 
 def neighbours(points: Points, among: Points | None = None) -> tuple[Float[np.ndarray, " n"], Points]:

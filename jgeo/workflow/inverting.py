@@ -52,7 +52,7 @@ def invert_problems(
 
     def invert(given: Mapping[str, Problem]) -> Result | JointResult:
         if len(given) == 1:
-            return jgeo.invert(*given.values(), method, prior=prior, progress=progress)  # type: ignore[call-arg]
+            return jgeo.invert(next(iter(given.values())), method, prior=prior, progress=progress)
         return jgeo.invert_joint(given, prior=prior, solvers=method, progress=progress, **options)
 
     with warnings.catch_warnings():

@@ -97,7 +97,7 @@ def _regional(survey: Survey, values: Column, trend: int | None) -> int | None:
     return order
 
 
-def _detrended(survey: Survey, values: Column, order: int, weights: Column | float = 1.0) -> Column:
+def _detrended(survey: Survey | Picks, values: Column, order: int, weights: Column | float = 1.0) -> Column:
     """The readings less their best-fitting polynomial in the horizontal coordinates."""
     places = survey.stations[:, :-1] - survey.stations[:, :-1].mean(0)
     factors = [np.ones(len(values)), *(places / (np.abs(places).max() or 1)).T]

@@ -50,8 +50,7 @@ def _read(path: File, surveys: Surveys, crs: str | None) -> Points:
         return np.c_[*transform(points[:, 0], points[:, 1], own, common), points[:, 2]]
     if own and not common:
         warn(
-            f"the data's metres were taken to be in {label(own)}, "
-            f"as those of {path} are; if not, give crs=CRS"
+            f"{path} is in {label(own)}, but the data state no projection; to place them surely, give crs=CRS"
         )
     return points
 
@@ -95,12 +94,9 @@ def draped(surveys: Surveys, ground: Points | None, mesh: Mesh | None) -> dict[s
     aloft = {name: s for name, s in surveys.items() if isinstance(s, Survey) and s.above_ground}
     if not aloft:
         return dict(surveys)
-    stated, others = ground is not None, [s for name, s in surveys.items() if name not in aloft]
     if ground is None and mesh is not None and mesh.ground is not None:
-        stated, ground = (
-            True,
-            np.c_[*(c.ravel() for c in np.meshgrid(*mesh.centres[:-1])), mesh.ground.ravel()],
-        )
+        ground = np.column_stack([c.ravel() for c in (*np.meshgrid(*mesh.centres[:-1]), mesh.ground)])
+    stated, others = ground is not None, [s for name, s in surveys.items() if name not in aloft]
     if ground is None and (ground := known_ground(others)) is None:
         if standing := [survey for survey in others if survey.kind == "gravity"]:
             where, ground = f"follow the stations of {standing[0].label}", under_lowest(standing)

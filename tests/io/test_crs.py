@@ -183,3 +183,8 @@ def test_filters_know_the_grids_north_and_scale():
     np.testing.assert_allclose(up(mercator, 200), up(at(None), 200), atol=2e-3)
     with pytest.raises(InputError, match="true metres"):
         jgeo.processing.euler_deconvolution(mercator, 3)
+
+
+def test_local_metres_under_a_projections_name_keep_their_declination():
+    with pytest.warns(UserWarning, match="not turned"):
+        assert Survey([[0, 0, 1]], crs="EPSG:32754").with_field((60, 5, 5e4)).field.declination == 5

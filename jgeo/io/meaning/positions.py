@@ -36,7 +36,8 @@ def read_horizontal(found: Columns, crs: str | None) -> tuple[dict[str, np.ndarr
     labelled = bool(unit_size(unit, "easting"))
     datum = next(filter(is_geographic, (own, crs)), None)
     x, y = (found.numbers(role) for role in roles)
-    degrees = {}
+    degrees: dict[str, np.ndarray] = {}
+    placed: str | None = None
     if roles == DEGREES or (datum and not labelled and own in (None, datum)):
         degrees = {"longitude": x, "latitude": y}
     elif system := next(filter(is_projected, (own, crs)), None):
