@@ -12,11 +12,15 @@ from jgeo import synthetic
 from jgeo.errors import InputError, OffTargetWarning
 from jgeo.inversion import invert, invert_joint
 from jgeo.joint.alternating import Alternating
+from jgeo.joint.coupling import Coupling
 from jgeo.joint.lagrange import Lagrange
 from jgeo.joint.law import invert_with_law
+from jgeo.joint.objective import JointObjective
 from jgeo.joint.penalised import Penalised
 from jgeo.joint.published import PublishedSequential
 from jgeo.joint.result import JointResult
+from jgeo.joint.schedule import Schedule
+from jgeo.joint.scheme import JointState, Scheme
 from jgeo.joint.sequential import Sequential
 from jgeo.joint.simultaneous import Simultaneous
 from jgeo.mesh import Mesh
@@ -33,6 +37,7 @@ from jgeo.objective.regularisers import Regulariser, Smallness, Smoothness, Tota
 from jgeo.objective.tomography import tomography
 from jgeo.physics import Gravity, Magnetic, Operator, Traveltime
 from jgeo.priors import Prior
+from jgeo.runtime import keep_compiled_code
 from jgeo.solvers.compact import Compact
 from jgeo.solvers.data_space import DataSpace
 from jgeo.solvers.discrepancy import Discrepancy
@@ -50,6 +55,7 @@ from jgeo.solvers.reflective_newton import ReflectiveNewton
 from jgeo.solvers.result import Result
 from jgeo.solvers.rule import Rule, TargetMisfit
 from jgeo.solvers.solver import Solver, State
+from jgeo.solvers.subproblem import Subproblem
 from jgeo.survey import Field, Picks, Survey
 
 if TYPE_CHECKING:
@@ -65,13 +71,16 @@ __all__ = [
     "RCG",
     "Alternating",
     "Compact",
+    "Coupling",
     "DataSpace",
     "Discrepancy",
     "Field",
     "GaussNewton",
     "Gravity",
     "InputError",
+    "JointObjective",
     "JointResult",
+    "JointState",
     "LCurve",
     "Lagrange",
     "Law",
@@ -91,12 +100,15 @@ __all__ = [
     "Regulariser",
     "Result",
     "Rule",
+    "Schedule",
+    "Scheme",
     "Sequential",
     "Simultaneous",
     "Smallness",
     "Smoothness",
     "Solver",
     "State",
+    "Subproblem",
     "Survey",
     "TargetMisfit",
     "TotalVariation",
@@ -110,6 +122,7 @@ __all__ = [
     "invert_with_law",
     "io",
     "joint_total_variation",
+    "keep_compiled_code",
     "likeness",
     "normalised_cross_gradient",
     "plot",

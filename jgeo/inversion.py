@@ -6,10 +6,13 @@ from typing import Any
 
 from jaxtyping import ArrayLike, ScalarLike
 
-from jgeo.joint.invert import checked_models, solve_joint
+from jgeo.errors import InputError
+from jgeo.joint.coupling import AnyCoupling
+from jgeo.joint.invert import solve_joint
+from jgeo.joint.objective import checked_models
 from jgeo.joint.result import JointResult
 from jgeo.joint.scheme import Scheme
-from jgeo.objective.couplings import Coupling, cross_gradient
+from jgeo.objective.couplings import cross_gradient
 from jgeo.objective.problem import Problem
 from jgeo.priors import Prior, as_prior
 from jgeo.solvers.invert import require_problem, solve, warn_off_target
@@ -40,7 +43,7 @@ def invert(
     if prior is None:
         result = solve(problem, solver, "inverting" if progress else None)
     else:
-        recipe = as_prior(prior)
+        recipe = _recipe(prior, problem)
         result = recipe.signed(recipe.invert(problem, solver, progress))
     warn_off_target(result, result.labels.kind)
     return result
@@ -51,7 +54,7 @@ def invert_joint(
     scheme: Scheme | None = None,
     *,
     prior: Prior | str | None = None,
-    coupling: Coupling | None = cross_gradient,
+    coupling: AnyCoupling | None = cross_gradient,
     solvers: Solver | Mapping[str, Solver] | None = None,
     guides: Mapping[str, ArrayLike] | None = None,
     weight: ScalarLike | None = None,
@@ -64,14 +67,16 @@ def invert_joint(
 
     Args:
         problems: any number, by name, on one mesh.
-        scheme: by default `Sequential()`.
+        scheme: by default `Sequential()`; `Penalised()` with parameters or a `Coupling`.
         prior: as for `invert`.
-        coupling: a function `(a, b, mesh)`, applied to every pair of models, each less its reference.
+        coupling: a function `(a, b, mesh)`, applied to every pair of models, each less its reference
+            and scaled to an RMS change of 1 a cell; or a `Coupling`, which sees them in their own units.
             None leaves them separate.
         solvers: one for all, or some by name. By default as for `invert`.
         guides: fixed models, by name, whose structure the others follow. They need no data.
         weight: the coupling weight to heat up to. At 1, the separate models' disagreement costs as much
             as the whole of the least trusted model. By default it is as strong as the data allow.
+            For a `Coupling` it is in χ² units, and by default 1.
         trust: how dearly each model gives way, by name. By default it follows from how much of each
             model its bounds determine.
         progress: draw bars (outside `jit` only).
@@ -87,9 +92,15 @@ def invert_joint(
         result = solve_joint(problems, progress=progress, **options)
     else:
         checked_models(problems, guides or {})
-        recipe = as_prior(prior)
+        recipe = _recipe(prior, *problems.values())
         result = recipe.invert_joint(problems, progress=progress, **options)
         result = dataclasses.replace(result, results=tuple(map(recipe.signed, result.results)))
     for name in result:
         warn_off_target(result[name], name)
     return result
+
+
+def _recipe(prior: Prior | str, *problems: Problem) -> Prior:
+    if any(problem.parametrisation is not None for problem in problems):
+        raise InputError("a prior acts on cells, and a parametrisation is a prior in itself; leave prior out")
+    return as_prior(prior)

@@ -10,8 +10,8 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from jgeo.cli.cache import keep_compiled_code
 from jgeo.errors import InputError
+from jgeo.runtime import keep_compiled_code
 
 __all__ = ["main"]
 

@@ -18,6 +18,11 @@ from jgeo.mesh import Mesh
 from jgeo.solvers.result import STATUSES, Outcome, Result
 
 FORMAT, VERSION = "jgeo result", 1
+AXES = {
+    "easting": {"standard_name": "projection_x_coordinate", "axis": "X"},
+    "northing": {"standard_name": "projection_y_coordinate", "axis": "Y"},
+    "elevation": {"positive": "up"},
+}
 
 
 def as_dataset(result: Result | JointResult) -> xr.Dataset:
@@ -50,6 +55,9 @@ def as_dataset(result: Result | JointResult) -> xr.Dataset:
     if isinstance(result, JointResult):
         file.outcome(None, result)
         file.add(None, "weight", result.weight)
+        for key, value in result.factors.items():
+            for name, number in value.items() if isinstance(value, dict) else [("", value)]:
+                file.add(None, "factor", number, key=key, model=name)
         file.add(None, "trust", result.trust, ["problem"])
         file.add(None, "cross_gradient", result.cross_gradient)
         file.add(None, "likeness", result.likeness)
@@ -64,10 +72,11 @@ class _Builder:
         self.mesh = mesh
         self.batch = ["batch" if axis == 0 else f"batch_{axis + 1}" for axis in range(len(batch))]
         self.variables: dict[str, xr.Variable] = {}
-        widths = [f"{name}_width" for name in mesh.coordinates]
+        self.axes = () if mesh is None else mesh.coordinates
+        widths = [f"{name}_width" for name in self.axes]
         self.taken = {
             *self.batch,
-            *mesh.coordinates,
+            *self.axes,
             *widths,
             "origin",
             "ground",
@@ -106,28 +115,28 @@ class _Builder:
 
     def geometry(self) -> None:
         mesh, metres = self.mesh, {"units": "m"}
+        if mesh is None:
+            return
         for name, centres, widths in zip(mesh.coordinates, mesh.centres, mesh.widths, strict=True):
-            self.variables[name] = xr.Variable(
-                name, centres, metres | ({"positive": "up"} if name == "elevation" else {})
-            )
+            self.variables[name] = xr.Variable(name, centres, metres | AXES.get(name, {}))
             self.variables[f"{name}_width"] = xr.Variable(name, widths, metres)
         self.variables["origin"] = xr.Variable("axis", np.array(mesh.origin), metres)
         if mesh.ground is not None:
             self.variables["ground"] = xr.Variable(mesh.coordinates[-2::-1], mesh.ground, metres)
 
     def model(self, role: str, name: str, values: Any, **attrs: Any) -> str:
-        values, dims = np.asarray(values), list(self.mesh.coordinates[::-1])
-        if values.ndim > len(self.batch) + len(dims):
+        values, dims = np.asarray(values), list(self.axes[::-1])
+        if dims and values.ndim > len(self.batch) + len(dims):
             dims.insert(0, "component")
             if values.shape[len(self.batch)] == 3:
                 self.variables["component"] = xr.Variable("component", ["east", "north", "down"])
-        masked = values if self.mesh.ground is None else np.where(~self.mesh.rock, np.nan, values)
+        masked = np.where(self.mesh.rock, values, np.nan) if self.mesh and self.mesh.air.any() else values
         label = self.fresh(f"{name}_separate" if role == "separate" else str(name))
         return self.put(label, masked, dims, {"long_name": str(name), "role": role, **attrs})
 
     def air(self, of: str, model: Any) -> None:
         """What the air cells held, which the model's variable hides."""
-        if self.mesh.air.any():
+        if self.mesh and self.mesh.air.any():
             self.add(of, "air", np.asarray(model)[..., ~self.mesh.rock])
 
     def fit(self, of: str, result: Result) -> None:
@@ -142,6 +151,9 @@ class _Builder:
             self.add(of, role, getattr(result, role))
         for key, value in result.settings.items():
             self.add(of, "setting", value, key=key)
+        if result.layout is not None and result.unknowns is not None:
+            for key, value in result.layout.named(np.asarray(result.unknowns)).items():
+                self.add(of, "parameter", value, key=key)
         for key, value in result.fields.items():
             extra = np.ndim(value) - len(self.batch) - self.mesh.ndim
             dims = [self.fresh(f"{of}_{key}_axis") for _ in range(extra)] + list(self.mesh.coordinates[::-1])

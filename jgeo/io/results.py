@@ -18,6 +18,7 @@ from jgeo.io.text.encoding import PathLike, refusing_damage
 from jgeo.joint.result import JointResult
 from jgeo.mesh import Mesh
 from jgeo.objective.checks import traced
+from jgeo.objective.parameters import Layout
 from jgeo.solvers.result import STATUSES, Labels, Result
 
 
@@ -80,10 +81,11 @@ class _Reader:
     def __init__(self, file: xr.Dataset) -> None:
         self.file = file
         axes = ("distance",) if "distance_width" in file else ("easting", "northing")
-        widths = [file[f"{name}_width"].values for name in (*axes, "elevation")]
-        self.mesh = Mesh(
-            widths, file["origin"].values.tolist(), file["ground"].values if "ground" in file else None
-        )
+        self.mesh: Any = None
+        if "elevation_width" in file:
+            widths = [file[f"{name}_width"].values for name in (*axes, "elevation")]
+            ground = file["ground"].values if "ground" in file else None
+            self.mesh = Mesh(widths, file["origin"].values.tolist(), ground)
 
     def find(self, of: str | None, role: str) -> dict[str, xr.Variable]:
         variables = self.file.variables.items()
@@ -107,6 +109,8 @@ class _Reader:
 
     def model(self, name: str) -> jax.Array:
         values = self.file[name].values.copy()
+        if self.mesh is None:
+            return jax.device_put(values)
         if values.shape[-self.mesh.ndim :] != self.mesh.shape:
             raise ValueError(f"{name} does not have the mesh's shape")
         if self.mesh.air.any():
@@ -118,6 +122,23 @@ class _Reader:
         codes = [STATUSES.index(word.replace("_", " ")) for word in status.attrs["flag_meanings"].split()]
         code = jax.device_put(np.array(codes, np.int32)[status.values])
         return {"code": code, "records": self.keyed(of, "history"), **self.arrays(of, "iterations")}
+
+    def parameters(self, of: str) -> dict[str, Any]:
+        """A result's `layout` and `unknowns`, if it has parameters: a dict of plain arrays."""
+        found, batch = dict(sorted(self.keyed(of, "parameter").items())), self.one(of, "chi2").shape
+        if not found:
+            return {}
+        layout = Layout(jax.tree.structure(found), tuple(v.shape[len(batch) :] for v in found.values()))
+        flat = np.concatenate([np.reshape(v, (*batch, -1)) for v in found.values()], axis=-1)
+        return {"layout": layout, "unknowns": jax.device_put(flat)}
+
+    def factors(self) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        for variable in self.find(None, "factor").values():
+            key, value = variable.attrs["key"], jax.device_put(variable.values)
+            name = variable.attrs.get("model")
+            found[key] = value if key == "weight" else found.get(key, {}) | {str(name or ""): value}
+        return found
 
     def member(self, name: str) -> Result:
         words = {key: str(value) for key, value in self.file[name].attrs.items()}
@@ -138,6 +159,7 @@ class _Reader:
                 for note in sorted(self.find(name, "note").values(), key=lambda note: int(note.values))
             ),
             **self.arrays(name, "observed", "sigma", "predicted", "chi2", "target", "alpha"),
+            **self.parameters(name),
             **self.outcome(name),
         )
 
@@ -149,6 +171,7 @@ class _Reader:
             results=tuple(map(self.member, models.values())),
             separate_results=tuple(self.member(separate[name]) for name in models),
             guides={name: self.model(variable) for name, variable in self.models("guide").items()},
+            factors=self.factors(),
             names=tuple(models),
             scheme=self.file.attrs["scheme"],
             coupling=self.file.attrs.get("coupling", ""),

@@ -3,25 +3,25 @@
 from typing import ClassVar
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
-from jaxtyping import Array
 
 from jgeo.errors import InputError
-from jgeo.joint.tied import LawScheme, Tied, TiedState, alone, stage, state_at
+from jgeo.joint.scheme import JointState, Scheme
+from jgeo.joint.tied import Tied, stage
+from jgeo.objective.compiling import compiled
 from jgeo.objective.differences import Model
 from jgeo.objective.penalty import ratio
 from jgeo.objective.problem import Problem
 from jgeo.solvers.levenberg_marquardt import LevenbergMarquardt
+from jgeo.solvers.loop import Run, recorded
 from jgeo.solvers.rcg import RCG
-from jgeo.solvers.result import Result
 from jgeo.solvers.solver import Solver, State
 
 _SOLVERS = LevenbergMarquardt(inner=5, iterations=300), RCG(inner=1, iterations=500)
 _FLOOR = 0.1  # the variance of a cell without contrast, relative to that of the strongest
 
 
-class Alternating(LawScheme):
+class Alternating(Scheme):
     """Fit the times for some steps; turn velocity into density; fit gravity from there; turn it back.
 
     Each stage takes the model that it is handed as its reference, and the gravity stage prefers to change
@@ -39,7 +39,7 @@ class Alternating(LawScheme):
     iterations: int = eqx.field(default=10, static=True, kw_only=True)
     steps: tuple[int, int] = eqx.field(default=(5, 10), static=True, kw_only=True, converter=tuple)
     solvers: tuple[Solver, Solver] = eqx.field(default=_SOLVERS, kw_only=True)
-    compiles_itself: ClassVar[bool] = True
+    by_law: ClassVar[bool] = True
 
     def __check_init__(self) -> None:
         if len(self.steps) != 2 or not all(isinstance(n, int) and n >= 1 for n in self.steps):
@@ -50,46 +50,42 @@ class Alternating(LawScheme):
         ):
             raise InputError(f"solvers is {self.solvers!r}; give two instances: (seismic, gravity)")
 
-    def init(self, tied: Tied) -> TiedState:
-        return _settle(tied, _first_contrast(tied))
+    def init(self, tied: Tied) -> JointState:  # type: ignore[override]
+        return tied.first_state(tied.velocity(tied.contrast(tied.seismic.first_model())))
 
-    def step(self, tied: Tied, state: TiedState, /) -> TiedState:
-        seismic = stage(tied.seismic, self.solvers[0], _velocity(state), self.steps[0]).state
-        contrast = _contrast(tied, seismic.model)
-        gravity = stage(_focused(tied.gravity, contrast), self.solvers[1], contrast, self.steps[1]).state
-        return _judge(tied, state, _settle(tied, gravity.model), seismic, gravity)
+    def _stages(self, tied: Tied, state: JointState) -> tuple[State, State]:
+        seismic = stage(tied.seismic, self.solvers[0], state.unknowns["velocity"], self.steps[0]).state
+        focused, contrast = _focused(tied, seismic.model)
+        return seismic, stage(focused, self.solvers[1], contrast, self.steps[1]).state
 
-    def separate(self, tied: Tied, steps: Array) -> tuple[Result, Result]:
-        loops = self.taken(steps)
-        return (
-            alone(tied.seismic, self.solvers[0], loops * self.steps[0]),
-            alone(tied.gravity, self.solvers[1], loops * self.steps[1]),
-        )
+    def step(self, tied: Tied, state: JointState, /) -> JointState:  # type: ignore[override]
+        return _judge(tied, state, *self._stages(tied, state))
+
+    def advance(self, tied: Tied, run: Run, /) -> Run:
+        """The solvers run in their own programs, which the separate inversions use again."""
+        return _conclude(tied, run, *self._stages(tied, run.state))
+
+    def separate(self) -> list[tuple[Solver, int]]:
+        """Each separate inversion's solver, and its iterations for one of the scheme's."""
+        return list(zip(self.solvers, self.steps, strict=True))
 
 
-@eqx.filter_jit
-def _focused(gravity: Problem, contrast: Model) -> Problem:
+@compiled
+def _focused(tied: Tied, velocity: Model) -> tuple[Problem, Model]:
     """Let a cell's variance grow with its contrast, so that missing mass goes where the times found some."""
+    gravity, contrast = tied.gravity, tied.contrast(velocity)
     size = ratio(jnp.abs(contrast), jnp.abs(contrast).max())
-    return eqx.tree_at(lambda p: p.weights, gravity, gravity.weights / jnp.sqrt(size + _FLOOR))
+    return eqx.tree_at(lambda p: p.weights, gravity, gravity.weights / jnp.sqrt(size + _FLOOR)), contrast
 
 
-_contrast = eqx.filter_jit(Tied.contrast)
-_first_contrast = eqx.filter_jit(lambda tied: tied.contrast(tied.seismic.first_model()))
-_velocity = eqx.filter_jit(lambda state: state.models[0])
-
-
-@eqx.filter_jit
-def _settle(tied: Tied, contrast: Model) -> TiedState:
-    velocity = tied.velocity(contrast)
-    predicted = tied.seismic.predict(velocity), tied.gravity.predict(tied.contrast(velocity))
-    return state_at(tied, velocity, predicted, None)
-
-
-@eqx.filter_jit
-def _judge(tied: Tied, old: TiedState, new: TiedState, seismic: State, gravity: State) -> TiedState:
-    new = state_at(tied, new.models[0], new.predicted, old, seismic.inner + gravity.inner)
-    new = new._replace(alphas=jnp.stack([seismic.alpha, gravity.alpha]))
-    worse = jnp.all(new.chi2 > old.chi2) | new.done
+def _judge(tied: Tied, old: JointState, seismic: State, gravity: State) -> JointState:
+    new = old.moved(tied, tied.models(tied.velocity(gravity.model)), inner=seismic.inner + gravity.inner)
+    new = new.replace(alphas=jnp.stack([seismic.alpha, gravity.alpha]))
+    worse = jnp.all(new.chi2 > old.chi2) | ~jnp.isfinite(new.chi2).all()
     fitted = (new.chi2[0] <= tied.seismic.target) & (new.chi2[1] <= tied.gravity.target)
-    return jax.tree.map(lambda a, b: jnp.where(worse, a, b), old, new)._replace(done=worse | fitted)
+    return old.if_else(worse, new).replace(done=worse | fitted)
+
+
+@compiled
+def _conclude(tied: Tied, run: Run, seismic: State, gravity: State) -> Run:
+    return recorded(run, _judge(tied, run.state, seismic, gravity))

@@ -1,24 +1,29 @@
 """Inverting several data sets together."""
 
+import dataclasses
 import warnings
 from collections.abc import Mapping
 from typing import Any
 
-import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import ArrayLike, ScalarLike
 
-from jgeo.errors import InputError, require_inversion_memory
+from jgeo.errors import InputError
+from jgeo.joint.coupling import AnyCoupling, Coupling
+from jgeo.joint.objective import checked_models, coupling_name
+from jgeo.joint.penalised import Penalised
 from jgeo.joint.proposal import restarted
-from jgeo.joint.result import JointResult, describe_members
-from jgeo.joint.scheme import JointState, Scheme
+from jgeo.joint.result import JointResult, describe_joint, labelled_joint
+from jgeo.joint.scheme import Scheme
 from jgeo.joint.sequential import Sequential
 from jgeo.joint.system import System
 from jgeo.objective.checks import cast, require, traced
-from jgeo.objective.couplings import Coupling, cross_gradient
+from jgeo.objective.compiling import anonymous, compiled, has_foreign_code, stamp
+from jgeo.objective.couplings import cross_gradient
 from jgeo.objective.problem import Problem
-from jgeo.solvers.invert import default_solver, solve
+from jgeo.solvers.invert import default_solver, prepared, run_solver
 from jgeo.solvers.loop import Run, begin, iterate
 from jgeo.solvers.result import STATUSES, Result
 from jgeo.solvers.solver import Solver
@@ -28,7 +33,7 @@ def solve_joint(
     problems: Mapping[str, Problem],
     scheme: Scheme | None = None,
     *,
-    coupling: Coupling | None = cross_gradient,
+    coupling: AnyCoupling | None = cross_gradient,
     solvers: Solver | Mapping[str, Solver] | None = None,
     guides: Mapping[str, ArrayLike] | None = None,
     weight: ScalarLike | None = None,
@@ -37,13 +42,10 @@ def solve_joint(
 ) -> JointResult:
     """`jgeo.invert_joint` without a prior, and without the warning for data that were not fitted."""
     fixed = checked_models(problems, guides or {})
-    scheme = _default_scheme(next(iter(problems.values()))) if scheme is None else scheme
-    if not isinstance(scheme, Scheme):
-        raise InputError(f"the scheme is {scheme!r}; give an instance, such as jgeo.Sequential()")
-    if not (coupling is None or callable(coupling)):
-        raise InputError(f"coupling is {coupling!r}; give a function such as jgeo.cross_gradient, or None")
-    names, tasks = tuple(problems), tuple(map(restarted, problems.values()))
-    dtype = tasks[0].data.dtype
+    word, physical = coupling_name(coupling), isinstance(coupling, Coupling)
+    scheme = _checked_scheme(scheme, physical, any(p.layout is not None for p in problems.values()))
+    names, tasks = tuple(problems), tuple(problems.values())
+    dtype, weight = tasks[0].data.dtype, 1.0 if physical and weight is None else weight
     named = solvers if isinstance(solvers, Mapping) else dict.fromkeys(names, solvers)
     methods = tuple(
         s or default_solver(p) for s, p in zip(_by_name("solvers", named, names), tasks, strict=True)
@@ -56,37 +58,70 @@ def solve_joint(
         weight = cast(weight, dtype)
         require("weight", weight, lambda w: np.isfinite(w) & (w >= 0), "give 0 or more, or None")
 
-    plain = tasks
-    each = zip(names, tasks, methods, plain, strict=True)
-    separate = tuple(solve(p, s, n if progress else None, stand_in) for n, p, s, stand_in in each)
     tie = coupling or cross_gradient
-    system, state = _start(scheme, plain, methods, separate, tuple(fixed.values()), tie, weight, amounts)
-    if coupling is None:
-        run = begin(scheme, state.replace(done=np.True_))
-    else:
-        run = iterate(scheme, system, state, "joint" if progress else None)
-    words = type(scheme).__name__, getattr(coupling, "__name__", "custom") if coupling else "none"
-    result = _finish(tasks, system, run, separate, fixed, names, *words)
+    plain, runners = zip(
+        *(prepared(restarted(p), s, tie, scheme) for p, s in zip(tasks, methods, strict=True)), strict=True
+    )
+    separate = tuple(
+        run_solver(p, s, n if progress else None) for n, p, s in zip(names, plain, runners, strict=True)
+    )
+    method = anonymous(scheme)
+    ingredients = (
+        list(zip(names, plain, strict=True)),
+        runners,
+        separate,
+        fixed,
+        anonymous(tie),
+        weight,
+        amounts,
+    )
+    own = stamp(_first_step, method, *ingredients) if has_foreign_code(scheme) else None
+    if own is None and has_foreign_code(tie):
+        own = stamp(_coupled, *ingredients)
+    system, run = _start(method, *ingredients, own)
+    if coupling is not None:
+        _check_coupling(system, separate, word)
+        run = iterate(method, system, run, "joint" if progress else None)
+    result = _finish(system, run, separate, coupling is not None)
+    words = [type(solver).__name__ for solver in methods]
+    result = labelled_joint(
+        result, tasks, words, words, scheme=type(scheme).__name__, coupling=word, guides=fixed
+    )
     if coupling is not None and not traced(result):
-        _check_coupled(system, result)
+        _check_weight(system, result)
     return result
 
 
-def _default_scheme(problem: Problem) -> Scheme:
-    """Loose solves amplify rounding to a few per cent of a model. On a tiny mesh, tight ones are cheap."""
-    return Sequential(tolerance=3e-5, inner=1000) if problem.mesh.size <= 1000 else Sequential()
-
-
-def _check_coupled(system: System, result: JointResult) -> None:
-    if not np.isfinite(system.unit) and all(r.status != "invalid" for r in result.separate_results):
+def _checked_scheme(scheme: Scheme | None, physical: bool, parametrised: bool) -> Scheme:
+    if scheme is None:
+        return Penalised(iterations=200) if physical or parametrised else Sequential()
+    if not isinstance(scheme, Scheme) or scheme.by_law:
+        raise InputError(f"the scheme is {scheme!r}; give an instance, such as jgeo.Sequential()")
+    if scheme.needs_cells and parametrised:
         raise InputError(
-            f"the coupling {result.coupling} is {system.unit} for the separate models; make it finite"
+            f"this {type(scheme).__name__} works on cells, not on parameters; use jgeo.Penalised()"
         )
+    return scheme
+
+
+def _check_coupling(system: System, separate: tuple[Result, ...], name: str) -> None:
+    if traced(system.unit) or any(result.status == "invalid" for result in separate):
+        return
+    if not np.isfinite(unit := float(system.unit)):
+        raise InputError(f"the coupling {name} is {unit} for the separate models; make it finite")
+    if unit < 0 and not system.physical:
+        raise InputError(
+            f"the coupling {name} is {unit:.3g} for the separate models, but the automatic weights need one that "
+            "falls towards 0; remove its offset, or give it as jgeo.Coupling(function), with a weight in χ² units"
+        )
+
+
+def _check_weight(system: System, result: JointResult) -> None:
     reached = float(result.weight)
     short = reached == 0 if system.weight is None else reached < float(system.weight)
-    if short and float(system.unit) > 0:
+    if short and (float(system.unit) > 0 or system.physical):
         cause = "a higher one lost the fit, swelled the models, or did not lower the coupling"
-        warnings.warn(f"the coupling weight stopped at {reached:g}: {cause}", stacklevel=3)
+        warnings.warn(f"the coupling weight stopped at {reached:g}: {cause}", stacklevel=4)
 
 
 def _by_name(argument: str, values: Mapping[str, Any], names: tuple[str, ...]) -> list[Any]:
@@ -95,72 +130,34 @@ def _by_name(argument: str, values: Mapping[str, Any], names: tuple[str, ...]) -
     return [values.get(name) for name in names]
 
 
-def checked_models(problems: Mapping[str, Problem], guides: Mapping[str, ArrayLike]) -> dict[str, Any]:
-    """Check that all the models lie on one mesh, and return the guides as arrays."""
-    if not isinstance(problems, Mapping) or not all(isinstance(p, Problem) for p in problems.values()):
-        raise InputError(
-            "give the problems as a dict, such as {'density': gravity, 'susceptibility': magnetic}"
-        )
-    if not problems or len(problems) + len(guides) < 2:
-        raise InputError("a joint inversion needs two problems, or one and a guide; for one, use jgeo.invert")
-    first_name, first = next(iter(problems.items()))
-    mesh, dtype = first.mesh, first.data.dtype
-    for name, problem in problems.items():
-        if problem.mesh != mesh:
-            raise InputError(f"{name!r} is on {problem.mesh}, but {first_name!r} on {mesh}; use one mesh")
-        if problem.shape != mesh.shape:
-            raise InputError(f"{name!r} has a vector in each cell; a coupling needs one number a cell")
-        if problem.data.dtype != dtype:
-            raise InputError(
-                f"{name!r} is {problem.data.dtype}, but {first_name!r} {dtype}; use one precision"
-            )
-    require_inversion_memory(2 * len(problems) * mesh.size)
-    fixed = {name: cast(guide, dtype) for name, guide in guides.items()}
-    for name, guide in fixed.items():
-        if name in problems:
-            raise InputError(f"{name!r} is both a problem and a guide; give the guide another name")
-        if guide.shape != mesh.shape:
-            raise InputError(f"the guide {name!r} has shape {guide.shape}; the mesh's is {mesh.shape}")
-        require(
-            f"the guide {name!r}", guide, lambda g: np.isfinite(g) | ~mesh.rock, "it must be finite in rock"
-        )
-    return fixed
+def _system(problems: list[tuple[str, Problem]], *ingredients: Any) -> System:
+    return System(dict(problems), *ingredients)  # as a dict, jit would have sorted them
 
 
-@eqx.filter_jit
-def _start(scheme: Scheme, *ingredients: Any) -> tuple[System, JointState]:
-    system = System(*ingredients)
-    return system, scheme.init(system)
+def _coupled(*ingredients: Any) -> Any:
+    system = _system(*ingredients)
+    return jax.value_and_grad(system.coupling)(system.start)
 
 
-@eqx.filter_jit
-def _finish(
-    problems: tuple[Problem, ...],
-    system: System,
-    run: Run,
-    separate: tuple[Result, ...],
-    guides: dict[str, Any],
-    names: tuple[str, ...],
-    scheme: str,
-    coupling: str,
-) -> JointResult:
-    state = run.state
-    results = separate
-    if coupling != "none":
-        results = describe_members(problems, [alone.labels.solver for alone in separate], run)
-    return JointResult(
-        code=jnp.where(
-            jnp.isfinite(system.unit), jnp.stack([r.code for r in results]).max(), STATUSES.index("invalid")
-        ),
-        iterations=run.steps,
-        records=run.history,
-        results=results,
-        separate_results=separate,
-        guides=guides,
-        weight=state.weight,
-        trust=system.trust,
-        **state.diagnostics,
-        names=names,
-        scheme=scheme,
-        coupling=coupling,
+def _first_step(scheme: Scheme, *ingredients: Any) -> Any:
+    system = _system(*ingredients)
+    return scheme.step(system, scheme.init(system))
+
+
+@compiled
+def _start(scheme: Scheme, *ingredients: Any) -> tuple[System, Run]:
+    system = _system(*ingredients)
+    return system, begin(scheme, scheme.init(system))
+
+
+@compiled
+def _finish(system: System, run: Run, separate: tuple[Result, ...], coupled: bool) -> JointResult:
+    result = describe_joint(system, run, separate, system.trust, None if coupled else separate)
+    sound = jnp.isfinite(system.unit) & ((system.unit >= 0) | system.physical)
+    weight = run.state.weight * system.price
+    strengths = jnp.where(
+        np.array([s.minimises_penalty for s in system.solvers]), run.state.alphas, system.strengths
     )
+    factors = {"weight": weight, "alphas": system.named(strengths), "emphasis": system.named(system.emphasis)}
+    code = jnp.where(sound, result.code, STATUSES.index("invalid"))
+    return dataclasses.replace(result, code=code, factors=factors | {"scales": system.scales})

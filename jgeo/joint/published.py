@@ -1,20 +1,25 @@
 """The sequential scheme of Tavakoli (2021), after Gao and Zhang (2018), with its own weight schedule."""
 
-from typing import ClassVar
+from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 
 from jgeo.joint.newton import Share, coupled_step
-from jgeo.joint.proposal import Proposal, Request, proposals, requests
-from jgeo.joint.scheme import JointState, Scheme
+from jgeo.joint.proposal import Proposal, Proposing, Request, requests
+from jgeo.joint.schedule import Schedule
+from jgeo.joint.scheme import JointState
 from jgeo.joint.system import System
 from jgeo.objective.penalty import ratio
+from jgeo.solvers.loop import count_field
 from jgeo.solvers.ncp import whiteness
 
+FORCING = 1e-3
+STABLE = 2.0  # % of change in an iteration
 
-class PublishedSequential(Scheme):
+
+class PublishedSequential(Proposing):
     """The sequential scheme as published, for comparison. `Sequential` gets further for less work.
 
     Each solver proposes a step from its residual, and the steps are reconciled by plain least squares,
@@ -27,31 +32,28 @@ class PublishedSequential(Scheme):
     """
 
     iterations: int = eqx.field(default=40, static=True, kw_only=True)
-    inner: int = eqx.field(default=200, static=True, kw_only=True)
-    compiles_itself: ClassVar[bool] = True
+    inner: int = count_field(200)
+    schedule: Schedule = eqx.field(default=Schedule(first=100, heating=2, cooling=4), kw_only=True)
 
-    def init(self, system: System) -> JointState:
-        state = super().init(system)
-        return state.replace(next_weight=self.capped(system, state.weight + 100))
+    def ask(self, system: System, state: JointState) -> tuple[list[Request], Any]:
+        return requests(system, state.unknowns, state.predicted, system.misfits), 0
 
-    def step(self, system: System, state: JointState, /) -> JointState:
-        return self._reconcile(system, state, proposals(system, _ask(system, state)))
-
-    @eqx.filter_jit
-    def _reconcile(self, system: System, state: JointState, made: list[Proposal]) -> JointState:
-        def share(index: int) -> Share:
-            size = jnp.sum((system.start[index] - system.problems[index].reference) ** 2)
-            cost = system.trust[index] * ratio(1.0, size, 1.0)
+    def conclude(
+        self, system: System, state: JointState, asked: list[Request], made: list[Proposal]
+    ) -> JointState:
+        def share(index: int, name: str) -> Share:
+            size = jnp.sum((system.start[name] - system.problems[index].reference) ** 2)
+            cost = system.emphasis[index] * system.freedom[index] * ratio(1.0, size, 1.0)
             return Share(
-                cost * (state.models[index] - made[index].model), lambda v: cost * v, lambda r: r / cost
+                cost * (state.unknowns[name] - made[index].model), lambda v: cost * v, lambda r: r / cost
             )
 
-        shares = [share(index) for index in range(len(made))]
-        step, _, inner = coupled_step(
-            system, state.models, shares, state.next_weight, forcing=1e-3, steps=self.inner
+        shares = [share(*each) for each in enumerate(system.names)]
+        objective = system.objective(state.next_weight)
+        steps, _, inner = coupled_step(objective, state.unknowns, shares, forcing=FORCING, steps=self.inner)
+        trial = state.moved(
+            system, system.moved(state.unknowns, steps), inner=inner + sum(p.inner for p in made)
         )
-        models = system.moved(state.models, step)
-        trial = state.moved(system, models, system.predict(models), inner + sum(p.inner for p in made))
 
         def colour(s: JointState) -> jax.Array:
             return jnp.stack(
@@ -60,17 +62,14 @@ class PublishedSequential(Scheme):
 
         searching = state.weight == 0
         white = jnp.all(colour(trial) <= jnp.maximum(1, 1.05 * colour(state)))  # or no less white than before
-        keep = jnp.all(trial.chi2 <= system.ceilings) & (white | ~searching)
+        keep = system.fitted(trial.predicted) & (white | ~searching)
         setbacks = state.setbacks + (~keep & ~searching)
-        stable = (trial.change.max() < 2) & ((setbacks > 0) | self.hot(system, trial))
+        stable = (trial.change.max() < STABLE) & ((setbacks > 0) | self.hot(system, trial))
         return trial.if_else(keep, state).replace(
-            next_weight=self.capped(system, state.next_weight * jnp.where(keep, 2, 0.25)),
+            next_weight=self.capped(
+                system, state.next_weight * jnp.where(keep, self.schedule.heating, 1 / self.schedule.cooling)
+            ),
             setbacks=setbacks,
             inner=trial.inner,
             done=keep & stable,
         )
-
-
-@eqx.filter_jit
-def _ask(system: System, state: JointState) -> list[Request]:
-    return requests(system, state.models, state.predicted, system.misfits)

@@ -1,16 +1,20 @@
 """What a joint inversion returns."""
 
+import dataclasses
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jgeo.errors import InputError
 from jgeo.mesh import Mesh
 from jgeo.objective.checks import traced
 from jgeo.objective.problem import Problem
 from jgeo.solvers.loop import Run
-from jgeo.solvers.result import Outcome, Result, describe
+from jgeo.solvers.result import Outcome, Result, describe, labelled
 
 
 class JointResult(Outcome):
@@ -20,7 +24,8 @@ class JointResult(Outcome):
         names: the problems' names, in the order given.
         results, separate_results: each problem's result, and that of its separate inversion, in that order.
         guides: the fixed models, by name.
-        weight: the last coupling weight that was kept; 0 without a coupling.
+        weight: the last coupling weight that was kept, as `invert_joint` takes it; 0 without a coupling.
+        weights: all the weights in χ² units, as `JointObjective` takes them.
         trust: how dearly each model gave way, in the order of `names`.
         cross_gradient: the RMS of |τ| over the rock cells and all pairs, in the models' units per m².
         likeness: the mean of `jgeo.likeness` over all pairs.
@@ -40,6 +45,20 @@ class JointResult(Outcome):
     names: tuple[str, ...] = eqx.field(static=True)
     scheme: str = eqx.field(static=True)
     coupling: str = eqx.field(static=True)
+    factors: dict[str, Any] = eqx.field(default_factory=dict)
+
+    @property
+    def weights(self) -> dict[str, Any]:
+        """The coupling's `weight`; and `alphas`, `emphasis` and `scales`, each by name."""
+        if not self.factors:
+            raise InputError(
+                "this result records no objective: a law or a prior made it, or an earlier release"
+            )
+        return dict(self.factors)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {name: self[name].parameters for name in self}
 
     def __getitem__(self, name: str) -> Result:
         if name not in self.names:
@@ -82,19 +101,55 @@ class JointResult(Outcome):
         ])  # fmt: skip
 
 
-def describe_members(problems: Sequence[Problem], solvers: Sequence[str], run: Run) -> tuple[Result, ...]:
-    """Each problem's part in a joint scheme's run, as a result of its own."""
+def describe_joint(
+    system: Any,
+    run: Run,
+    separate: tuple[Result, ...],
+    trust: Array,
+    results: tuple[Result, ...] | None = None,
+) -> JointResult:
+    """A scheme's run as a result without labels. Its members are `results`, if given."""
     state = run.state
-    return tuple(
+    results = results or tuple(
         describe(
             problem,
-            solver,
-            state.models[i],
+            "",
+            state.unknowns[name],
             state.predicted[i],
             alpha=state.alphas[i],
             done=state.done,
             iterations=run.steps,
-            records={name: run.history[name][:, i] for name in ("chi2", "change")},
+            records={key: run.history[key][:, i] for key in ("chi2", "change")},
         )
-        for i, (problem, solver) in enumerate(zip(problems, solvers, strict=True))
+        for i, (name, problem) in enumerate(zip(system.names, system.problems, strict=True))
+    )
+    return JointResult(
+        code=jnp.stack([result.code for result in results]).max(),
+        iterations=run.steps,
+        records=run.history,
+        results=results,
+        separate_results=separate,
+        guides={},
+        weight=state.weight,
+        trust=trust,
+        **state.diagnostics,
+        names=system.names,
+        scheme="",
+        coupling="",
+    )
+
+
+def labelled_joint(
+    result: JointResult,
+    problems: Sequence[Problem],
+    solvers: Sequence[str],
+    alone: Sequence[str],
+    **words: Any,
+) -> JointResult:
+    """`result` with what was kept out of the compiled programs. `alone` names the separate solvers."""
+    return dataclasses.replace(
+        result,
+        results=tuple(map(labelled, result.results, problems, solvers)),
+        separate_results=tuple(map(labelled, result.separate_results, problems, alone)),
+        **words,
     )

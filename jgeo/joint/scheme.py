@@ -1,38 +1,44 @@
-"""What a joint scheme is, and the heating and cooling that choose the coupling weight."""
+"""What a joint scheme is: a step from one state of all the models to the next."""
 
 import abc
 import dataclasses
-from typing import Any
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, PyTree, Scalar
 
-from jgeo.joint.system import Each, Models, System
+from jgeo.errors import InputError
+from jgeo.joint.newton import descend
+from jgeo.joint.objective import JointObjective, Unknowns
+from jgeo.joint.schedule import Schedule
+from jgeo.joint.system import Each, System
 from jgeo.objective.checks import require
-from jgeo.objective.penalty import total
 from jgeo.objective.problem import Data
-from jgeo.solvers.loop import Iterative
+from jgeo.solvers.loop import EXACT, Iterative
 from jgeo.solvers.solver import model_change
-
-FIRST_WEIGHT = 1.0
-HEATING = 4.0
-COOLING = 8.0
-MOST_SETBACKS = 2
-LEAST_REDUCTION, MOST_REDUCTION = 2.0, 150.0
-MOST_GROWTH = 1.03
 
 
 class JointState(eqx.Module):
-    """Where a scheme stands. `weight` gave the models, and `next_weight` is the one to try."""
+    """Where a scheme stands.
 
-    models: Models
+    Attributes:
+        unknowns: by name, each model, or its parameters as one vector.
+        predicted, chi2, alphas, change: each problem's data, misfit and α, and its model's last move in %.
+        coupling, diagnostics: the coupling over its first size; the RMS cross-gradient and the likeness.
+        weight, next_weight: the weight that gave the models, and the one to try.
+        setbacks, inner: the failures, and the inner steps, so far.
+        done: whether the scheme has finished.
+        memory: whatever else it carries, as a pytree of arrays.
+    """
+
+    unknowns: Unknowns
     predicted: tuple[Data, ...]
     chi2: Each
     alphas: Each
     change: Each
-    coupling: Scalar
+    coupling: Scalar | None
     diagnostics: dict[str, Scalar]
     weight: Scalar
     next_weight: Scalar
@@ -41,14 +47,42 @@ class JointState(eqx.Module):
     done: Bool[Array, ""]
     memory: PyTree
 
-    def moved(self, system: System, models: Models, predicted: tuple[Data, ...], inner: Any) -> "JointState":
+    @classmethod
+    def at(cls, system: Any, unknowns: Unknowns, predicted: tuple[Data, ...], coupling: Any) -> "JointState":
+        """The state before the first step."""
+        chi2, count = system.chi2(predicted), jnp.zeros((), jnp.int32)
+        zeros, facts, unsound = jnp.zeros_like(chi2), system.diagnostics(unknowns), ~jnp.isfinite(chi2).all()
+        return cls(
+            unknowns,
+            predicted,
+            chi2,
+            zeros,
+            zeros,
+            coupling,
+            facts,
+            zeros[0],
+            zeros[0],
+            count,
+            count,
+            unsound,
+            None,
+        )
+
+    def moved(
+        self, system: Any, unknowns: Unknowns, predicted: tuple[Data, ...] | None = None, inner: Any = 0
+    ) -> "JointState":
+        """The state at new unknowns, which `next_weight` gave."""
+        predicted = system.predict(unknowns) if predicted is None else predicted
+        each = zip(system.names, system.problems, strict=True)
         return self.replace(
-            models=models,
+            unknowns=dict(unknowns),
             predicted=predicted,
             chi2=system.chi2(predicted),
-            change=jax.vmap(model_change)(models, self.models),
-            coupling=total(system.parts(models)).astype(models.dtype),
-            diagnostics=system.diagnostics(models),
+            change=jnp.stack(
+                [model_change(p.model_of(unknowns[n]), p.model_of(self.unknowns[n])) for n, p in each]
+            ),
+            coupling=system.coupling(unknowns),
+            diagnostics=system.diagnostics(unknowns),
             weight=self.next_weight,
             inner=self.inner + inner,
         )
@@ -61,46 +95,50 @@ class JointState(eqx.Module):
 
     def record(self) -> dict[str, Array]:
         names = ("chi2", "change", "coupling", "weight", "inner")
-        return {name: getattr(self, name) for name in names} | self.diagnostics
+        return {
+            name: value for name in names if (value := getattr(self, name)) is not None
+        } | self.diagnostics
 
 
 class Scheme(Iterative):
-    """Ties problems together, starting from their separate inversions.
+    """Ties problems together. Give it `iterations` and `step`, and `invert_joint` does the rest.
 
     Args:
-        reduction: heating ends once the coupling's RMS has fallen by this factor, if the data allow it.
-            By default it is 150 where the separate models already look alike, and falls to 2 the less they
-            do: forcing one structure on rocks that differ fits the data, but spoils the models.
+        schedule: how `temper` moves the weight.
+        reduction: the fall of the coupling's RMS that ends heating, if the data allow it, in place of the
+            schedule's range. With it, swelling is not checked.
     """
 
-    reduction: float | None = eqx.field(default=None, static=True, kw_only=True)
+    schedule: Schedule = eqx.field(default=Schedule(), kw_only=True)
+    reduction: float | None = eqx.field(
+        default=None, converter=lambda r: float(r) if type(r) is int else r, kw_only=True
+    )
+    by_law: ClassVar[bool] = False  # whether it serves `invert_with_law`, and not `invert_joint`
 
     def __check_init__(self) -> None:
+        if not isinstance(self.schedule, Schedule):
+            raise InputError(f"schedule is {self.schedule!r}; give one such as jgeo.Schedule(heating=2)")
+        if self.by_law and (self.reduction is not None or self.schedule != Schedule()):
+            raise InputError(
+                "a law holds exactly, so there is no weight for a schedule or a reduction to set"
+            )
         if self.reduction is not None:
             require("reduction", self.reduction, lambda r: r > 1, "give a factor above 1, or None")
 
     def init(self, system: System) -> JointState:
-        predicted, zero = system.fits, jnp.zeros_like(system.unit)
-        first, count = self.capped(system, zero + FIRST_WEIGHT), jnp.zeros((), jnp.int32)
-        return JointState(
-            models=system.start,
-            predicted=predicted,
-            chi2=system.misfits,
-            alphas=system.alphas,
-            change=jnp.zeros_like(system.misfits),
-            coupling=zero + (system.unit > 0),
-            diagnostics=system.diagnostics(system.start),
-            weight=zero,
-            next_weight=first,
-            setbacks=count,
-            inner=count,
-            done=~(system.unit > 0) | ~(first > 0) | ~jnp.isfinite(system.misfits).all(),
-            memory=None,
-        )
+        """The state at the separate inversions."""
+        state = JointState.at(system, system.start, system.fits, jnp.sign(system.unit))
+        first = self.capped(system, state.weight + self.schedule.first)
+        idle = ~(first > 0) | ~jnp.isfinite(system.unit) | ~((system.unit > 0) | system.physical)
+        return state.replace(alphas=system.alphas, next_weight=first, done=state.done | idle)
 
     @abc.abstractmethod
     def step(self, system: System, state: JointState, /) -> JointState:
-        """One iteration."""
+        """One iteration; it sets `done` when there is no more to do."""
+
+    def descend(self, objective: JointObjective, unknowns: Unknowns, steps: int = 300) -> Unknowns:
+        """The unknowns after one Gauss-Newton step on `objective`, within the bounds, by at most `steps` of CG."""
+        return descend(objective, unknowns, forcing=EXACT, steps=steps, exact=True).unknowns
 
     def capped(self, system: System, weight: Scalar) -> Scalar:
         return weight if system.weight is None else jnp.minimum(weight, system.weight)
@@ -109,7 +147,8 @@ class Scheme(Iterative):
         """Whether the weight has risen far enough."""
         if system.weight is not None:
             return state.weight >= system.weight
-        reduction = self.reduction or LEAST_REDUCTION * (MOST_REDUCTION / LEAST_REDUCTION) ** system.kinship
+        least, most = self.schedule.least_reduction, self.schedule.most_reduction
+        reduction = least * (most / least) ** system.kinship if self.reduction is None else self.reduction
         return state.coupling <= reduction**-2
 
     def temper(
@@ -122,16 +161,16 @@ class Scheme(Iterative):
         grown parts that cancel, as a shallow body does when it is forced on a deep one. Compact models are
         exempt, since any move swells them.
         """
-        keep = jnp.all(trial.chi2 <= system.ceilings) & (trial.coupling < state.coupling)
-        automatic = system.weight is None
-        if automatic and self.reduction is None and system.smooth and not system.guides:
-            keep &= system.growth(trial.models) <= MOST_GROWTH
-        slow = automatic & (trial.coupling > 0.7 * state.coupling) & (state.coupling < 0.25)
+        plan, automatic = self.schedule, system.weight is None
+        keep = system.fitted(trial.predicted) & (trial.coupling < state.coupling)  # type: ignore[operator]
+        if automatic and self.reduction is None and system.smooth and not system.base.guides:
+            keep &= system.growth(trial.unknowns) <= plan.growth
+        slow = automatic & (trial.coupling > plan.slow * state.coupling) & (state.coupling < plan.begun)  # type: ignore[operator]
         setbacks = state.setbacks + (~keep | slow)
-        factor = jnp.where(keep, jnp.where(strained & automatic, 1.5, HEATING), 1 / COOLING)
+        factor = jnp.where(keep, jnp.where(strained & automatic, plan.gentle, plan.heating), 1 / plan.cooling)
         return trial.if_else(keep, state).replace(
             next_weight=self.capped(system, state.next_weight * factor),
             setbacks=setbacks,
             inner=trial.inner,
-            done=(keep & self.hot(system, trial)) | (setbacks >= MOST_SETBACKS),
+            done=(keep & self.hot(system, trial)) | (setbacks >= plan.setbacks),
         )

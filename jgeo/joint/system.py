@@ -1,6 +1,5 @@
 """Problems tied by a coupling, with every scale taken from their separate inversions."""
 
-import itertools
 import math
 from typing import Any
 
@@ -9,18 +8,23 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Scalar
 
+from jgeo.joint.coupling import Coupling, pairs, structure
+from jgeo.joint.objective import JointObjective, Unknowns
 from jgeo.mesh import Mesh
-from jgeo.objective.couplings import Coupling, cross_gradient_rms, likeness
+from jgeo.objective.couplings import cross_gradient_rms, likeness
 from jgeo.objective.differences import Model, cell_measure
-from jgeo.objective.penalty import ratio, root, scaled, total
+from jgeo.objective.penalty import ratio, root, total
 from jgeo.objective.problem import Data, Problem
 from jgeo.objective.regularisers import Smoothness
-from jgeo.solvers.regularised import Regularised
 from jgeo.solvers.result import Result
 from jgeo.solvers.solver import Solver
 
-Models = Float[Array, "problems *shape"]
 Each = Float[Array, " problems"]
+
+NEAR_BOUND = 0.02  # of a model's range: an interior method stops short of a bound by about this
+LEAST_LOOSE = 0.05  # the share of cells below which trust rises no further
+LEEWAY = 1.02  # on the χ² of data that were not fitted even alone
+UNLIKE, ALIKE = 0.5, 0.8  # likeness over that of chance, between which kinship rises from 0 to 1
 
 
 def _rms_change(model: Model, mesh: Mesh) -> Scalar:
@@ -33,167 +37,190 @@ def _rms_change(model: Model, mesh: Mesh) -> Scalar:
 
 def _automatic_trust(problem: Problem, model: Model) -> Scalar:
     """The inverse square of the share of cells left undetermined, by the bounds or by being known."""
-    if not problem.bounded:
+    if problem.layout is not None:
         return jnp.ones((), model.dtype)
-    # An interior method stops short of a bound, so a cell counts in full only 2% of the model's range away.
-    room = jnp.minimum(model - problem.lower, problem.upper - model)
-    near = 0.02 * jnp.ptp(model)
-    loose = problem.free(model) * ratio(jnp.minimum(room, near), near, 1.0)
-    return jnp.maximum(loose.sum() / float(problem.mesh.rock.sum()), 0.05).astype(model.dtype) ** -2
+    near = NEAR_BOUND * jnp.ptp(model)
+    room = jnp.minimum(jnp.minimum(model - problem.lower, problem.upper - model), near)
+    loose = problem.free(model) * ratio(room, near, 1.0)
+    rock = problem.mesh.rock.sum() * model.size / problem.mesh.size
+    return jnp.maximum(loose.sum() / float(rock), LEAST_LOOSE).astype(model.dtype) ** -2
 
 
-def _freedom(problem: Problem, result: Result) -> Scalar:
+def _freedom(problem: Problem, unknowns: Array, result: Result) -> Scalar:
     """About how many degrees of freedom the data determine.
 
     At a regularised optimum α·penalty counts them, and it equals −residual·(the data of the model's
     departure), which needs no α. The scatter of χ² is added as a floor.
     """
-    signal = problem.linearise(result.model).push(result.model - problem.reference)
+    if problem.layout is not None:
+        cost = result.alpha * problem.penalty(unknowns)
+    else:
+        signal = problem.linearise(unknowns).push(unknowns - problem.reference)
+        cost = jnp.abs(problem.whiten(result.predicted) @ signal)
     count = len(problem.data)
-    return jnp.minimum(jnp.abs(problem.whiten(result.predicted) @ signal), count) + math.sqrt(2 * count)
+    return jnp.minimum(cost, count) + math.sqrt(2 * count)
 
 
 class System(eqx.Module):
-    """All that a scheme needs. Nothing in it depends on the models' units.
+    """What a scheme works on. Arrays with one number a problem run in the order of `names`.
 
     Attributes:
-        start, fits, misfits, alphas: the separate inversions' models, predicted data, χ² and α.
+        problems, solvers: in that order.
+        start, fits, misfits, alphas: the separate inversions' unknowns, predicted data, χ² and α.
         strengths: α for each problem's own regulariser. A solver with another penalty gets its equivalent.
-        scales: each model's RMS change a cell. A coupling sees the models divided by it.
-        guides: fixed models, scaled likewise.
+        scales: by name, each model's RMS change a cell. A scale-free coupling sees the models divided by it.
         trust: how dearly each model gives way; the least trusted has 1.
         freedom: how much χ² weighs as much as the whole of each model.
+        emphasis: the factor on each χ² + α·penalty; the least is 1.
         ceilings: the χ² that each problem may reach.
         unit: the coupling's value for the separate models.
+        price: the coupling's weight in χ² units, for a scheme's weight of 1.
         kinship: how alike the separate models are. It rises from 0 to 1 as their likeness goes from 50% to
             80% of what unrelated directions of change in the same places would score. With a guide it is 1.
         weight: the coupling weight that the user asked for, if any.
     """
 
-    problems: tuple[Problem, ...]
+    base: JointObjective
     solvers: tuple[Solver, ...]
-    coupling: Coupling
-    start: Models
+    start: Unknowns
     fits: tuple[Data, ...]
     misfits: Each
     alphas: Each
     strengths: Each
-    scales: Each
-    guides: tuple[Model, ...]
-    guide_scales: tuple[Scalar, ...]
+    scales: dict[str, Scalar]
     trust: Each
     freedom: Each
+    emphasis: Each
     ceilings: Each
     unit: Scalar
+    price: Scalar
     kinship: Scalar
     weight: Scalar | None
+    physical: bool = eqx.field(static=True)
+    stamp: object = eqx.field(static=True)
 
     def __init__(
         self,
-        problems: tuple[Problem, ...],
+        problems: dict[str, Problem],
         solvers: tuple[Solver, ...],
         separate: tuple[Result, ...],
-        guides: tuple[Model, ...],
-        coupling: Coupling,
+        guides: dict[str, Model],
+        coupling: Any,
         weight: Scalar | None,
         trust: tuple[Any, ...],
+        stamp: object = None,
     ) -> None:
-        self.problems, self.solvers, self.coupling, self.weight = problems, solvers, coupling, weight
-        self.start = jnp.stack([r.model for r in separate])
-        self.fits = tuple(r.predicted for r in separate)
-        self.misfits = jnp.stack([r.chi2 for r in separate])
-        self.scales = jnp.stack([_rms_change(m, self.mesh) for m in self._departures(self.start)])
-        self.guides = tuple(jnp.where(self.mesh.active, g, 0) for g in guides)
-        self.guide_scales = tuple(_rms_change(g, self.mesh) for g in self.guides)
-        chosen = zip(trust, problems, self.start, strict=True)
-        amounts = jnp.stack([_automatic_trust(p, m) if t is None else t for t, p, m in chosen])
+        tasks, mesh = list(problems.values()), next(iter(problems.values())).mesh
+        self.solvers, self.weight, self.stamp = solvers, weight, stamp
+        self.physical = isinstance(coupling, Coupling)
+        found = [r.model if r.unknowns is None else r.unknowns for r in separate]
+        self.start, self.fits = dict(zip(problems, found, strict=True)), tuple(r.predicted for r in separate)
+        self.misfits, self.alphas = (jnp.stack([getattr(r, k) for r in separate]) for k in ("chi2", "alpha"))
+        shapes = {
+            n: structure(r.model, p.reference, mesh)
+            for (n, p), r in zip(problems.items(), separate, strict=True)
+        }
+        shapes |= {name: jnp.where(mesh.active, guide, 0) for name, guide in guides.items()}
+        self.scales = {name: _rms_change(shape, mesh) for name, shape in shapes.items()}
+        self.base = JointObjective(problems, coupling, alphas=0.0, scales=self.scales, guides=guides)
+
+        tikhonov = np.array([s.minimises_penalty for s in solvers])
+        self.freedom = jnp.stack(list(map(_freedom, tasks, found, separate)))
+        penalties = jnp.stack([p.penalty(x) for p, x in zip(tasks, found, strict=True)])
+        self.strengths = jnp.where(tikhonov, self.alphas, ratio(self.freedom, penalties, 1.0))
+        targets = jnp.stack([p.target for p in tasks])
+        self.ceilings = jnp.where(self.misfits <= targets, targets, LEEWAY * self.misfits)
+
+        own = [1.0] * len(tasks) if self.physical else list(map(_automatic_trust, tasks, found))
+        amounts = jnp.array(
+            [a if t is None else t for t, a in zip(trust, own, strict=True)], self.misfits.dtype
+        )
         self.trust = amounts / amounts.min()
-        self.freedom = jnp.stack([_freedom(p, r) for p, r in zip(problems, separate, strict=True)])
-        penalties = jnp.stack([p.penalty(m) for p, m in zip(problems, self.start, strict=True)])
-        self.alphas = jnp.stack([r.alpha for r in separate])
-        regularised = np.array([isinstance(s, Regularised) for s in solvers])
-        self.strengths = jnp.where(regularised, self.alphas, ratio(self.freedom, penalties, 1.0))
-        targets = jnp.stack([p.target for p in problems])
-        self.ceilings = jnp.where(self.misfits <= targets, targets, 1.02 * self.misfits)
-        self.unit = total(self._raw_parts(self.start)).astype(self.start.dtype)
-        chance = 2 / math.pi if self.mesh.ndim == 2 else 1 / 2  # the mean |cosine| of random directions
+        # Scale-free, each separate model's penalty weighs about as much as its trust, and the coupling 1.
+        emphasis = self.trust if self.physical else self.trust / self.freedom
+        self.emphasis = emphasis / emphasis.min()
+        self.unit = total(self.base.coupling_parts(self.start)).astype(self.misfits.dtype)
+        self.price = jnp.ones_like(self.unit) if self.physical else ratio(1.0, self.unit * emphasis.min())
+
+        chance = 2 / math.pi if mesh.ndim == 2 else 1 / 2  # the mean |cosine| of random directions
         alike = self.diagnostics(self.start)["likeness"] / chance
-        self.kinship = jnp.clip((alike - 0.5) / 0.3, 1.0 if guides else 0.0, 1)
+        self.kinship = jnp.clip((alike - UNLIKE) / (ALIKE - UNLIKE), 1.0 if guides else 0.0, 1)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.base.names
+
+    @property
+    def problems(self) -> tuple[Problem, ...]:
+        return tuple(self.base.problems[name] for name in self.names)
 
     @property
     def mesh(self) -> Mesh:
-        return self.problems[0].mesh
-
-    @property
-    def emphasis(self) -> Each:
-        """The factor on each χ² + α·penalty that makes the separate model's penalty about equal its trust."""
-        return self.trust / self.freedom
+        return self.base.mesh
 
     @property
     def smooth(self) -> bool:
         """Whether every separate model minimises a quadratic penalty."""
-        pairs = zip(self.problems, self.solvers, strict=True)
-        return all(p.regulariser.quadratic and isinstance(s, Regularised) for p, s in pairs)
+        return all(
+            p.quadratic and s.minimises_penalty for p, s in zip(self.problems, self.solvers, strict=True)
+        )
 
-    def objective(self, models: Models, at: Models, alphas: Each, weight: Scalar) -> Scalar:
-        """Σ emphasis·(χ² + α·penalty) + weight·coupling, with any reweighting fixed by the models `at`."""
-        each = zip(self.problems, models, at, alphas, strict=True)
-        own = jnp.stack([p.chi2(m) + alpha * total(p.penalty_parts(a)(m)) for p, m, a, alpha in each])
-        return self.emphasis @ own + weight * total(self.parts(models))
+    def objective(self, weight: Scalar, alphas: Each | None = None) -> JointObjective:
+        """The objective at a scheme's `weight`, by default with the separate inversions' α."""
+        alphas = self.strengths if alphas is None else alphas
+        return self.base.replace(
+            weight=weight * self.price, alphas=self.named(alphas), emphasis=self.named(self.emphasis)
+        )
 
-    def spread(self, each: Each) -> Array:
-        """One number a problem, shaped to broadcast against the stacked models."""
-        return each.reshape(-1, *[1] * self.mesh.ndim)
+    def named(self, each: Any) -> dict[str, Any]:
+        return dict(zip(self.names, each, strict=True))
 
-    def _departures(self, models: Models) -> Models:
-        """What a coupling sees. A background, such as velocity's rise with depth, is no shared structure."""
-        return jnp.stack([m - p.reference for p, m in zip(self.problems, models, strict=True)])
+    def ordered(self, unknowns: Unknowns) -> list[Array]:
+        return [unknowns[name] for name in self.names]
 
-    def _pairs(self, models: list[Model], guides: list[Model]) -> list[tuple[Model, Model]]:
-        return [*itertools.combinations(models, 2), *itertools.product(models, guides)]
+    def coupling(self, unknowns: Unknowns) -> Scalar:
+        """The coupling's value, over its size for the separate models."""
+        value = total(self.base.coupling_parts(unknowns)).astype(self.unit.dtype)
+        return ratio(value, jnp.abs(self.unit), value)
 
-    def _raw_parts(self, models: Models) -> list[Array]:
-        guides = [g / s for g, s in zip(self.guides, self.guide_scales, strict=True)]
-        pairs = self._pairs(list(self._departures(models) / self.spread(self.scales)), guides)
-        parts = [jnp.asarray(self.coupling(a, b, self.mesh)) for a, b in pairs]
-        measure = cell_measure(self.mesh, models.dtype)
-        return [p * measure if p.shape[-self.mesh.ndim :] == self.mesh.shape else p for p in parts]
+    def _structures(self, unknowns: Unknowns) -> dict[str, Model]:
+        references = {name: problem.reference for name, problem in self.base.problems.items()}
+        return {
+            n: structure(m, references.get(n, 0), self.mesh) for n, m in self.base.models(unknowns).items()
+        }
 
-    def parts(self, models: Models) -> list[Array]:
-        """The coupling over all pairs, as a penalty whose value is 1 for the separate models."""
-        return scaled(self._raw_parts(models), ratio(1.0, self.unit, 1.0))
-
-    def diagnostics(self, models: Models) -> dict[str, Scalar]:
+    def diagnostics(self, unknowns: Unknowns) -> dict[str, Scalar]:
         """RMS |τ| in the models' own units, and the mean likeness, over all pairs."""
-        pairs = self._pairs(list(self._departures(models)), list(self.guides))
-        tau = jnp.stack([cross_gradient_rms(a, b, self.mesh) for a, b in pairs])
-        alike = jnp.stack([likeness(a, b, self.mesh) for a, b in pairs])
+        shapes = self._structures(unknowns)
+        both = [(shapes[a], shapes[b]) for a, b in pairs(self.names, tuple(self.base.guides))]
+        tau = jnp.stack([cross_gradient_rms(a, b, self.mesh) for a, b in both])
+        alike = jnp.stack([likeness(a, b, self.mesh) for a, b in both])
         return {"cross_gradient": root(jnp.mean(tau**2)), "likeness": alike.mean()}
 
-    def growth(self, models: Models) -> Scalar:
+    def growth(self, unknowns: Unknowns) -> Scalar:
         """∫|m − reference| over that of the separate model, averaged over the problems."""
-        volume = cell_measure(self.mesh, models.dtype) ** 2
+        volume = cell_measure(self.mesh, self.unit.dtype) ** 2
         now, alone = (
-            (jnp.abs(self._departures(m)) * volume).reshape(len(m), -1).sum(axis=1)
-            for m in (models, self.start)
+            jnp.stack([jnp.sum(jnp.abs(shape) * volume) for shape in self.ordered(self._structures(x))])
+            for x in (unknowns, self.start)
         )
         return ratio(now, alone, 1.0).mean()
 
-    def predict(self, models: Models) -> tuple[Data, ...]:
-        return tuple(p.predict(m) for p, m in zip(self.problems, models, strict=True))
+    def predict(self, unknowns: Unknowns) -> tuple[Data, ...]:
+        return tuple(p.predict(x) for p, x in zip(self.problems, self.ordered(unknowns), strict=True))
 
     def chi2(self, predicted: tuple[Data, ...]) -> Each:
         return jnp.stack([jnp.sum(p.whiten(d) ** 2) for p, d in zip(self.problems, predicted, strict=True)])
 
-    def free(self, models: Models, slope: Models) -> Bool[Array, "problems *shape"]:
-        return jnp.stack([p.free(m, s) for p, m, s in zip(self.problems, models, slope, strict=True)])
+    def fitted(self, predicted: tuple[Data, ...]) -> Bool[Array, ""]:
+        """Whether no problem, and no term of one, has lost the fit that it had alone."""
+        kept = jnp.all(self.chi2(predicted) <= self.ceilings)
+        for problem, now, alone in zip(self.problems, predicted, self.fits, strict=True):
+            if len(problem.counts) > 1:
+                before = problem.shares(alone)
+                kept &= jnp.all(problem.shares(now) <= jnp.where(before <= 1, 1, LEEWAY * before))
+        return kept
 
-    def room(self, models: Models) -> tuple[Models, Models] | None:
-        """How far each cell may move down and up; None without bounds."""
-        if not any(p.bounded for p in self.problems):
-            return None
-        pairs = list(zip(self.problems, models, strict=True))
-        return jnp.stack([p.lower - m for p, m in pairs]), jnp.stack([p.upper - m for p, m in pairs])
-
-    def moved(self, models: Models, steps: Models) -> Models:
-        return jnp.stack([p.moved(m, s) for p, m, s in zip(self.problems, models, steps, strict=True)])
+    def moved(self, unknowns: Unknowns, steps: Unknowns, length: Any = 1.0) -> Unknowns:
+        """The unknowns after `length` times the steps, within the bounds."""
+        return {n: p.moved(unknowns[n], length * steps[n]) for n, p in self.base.problems.items()}

@@ -17,12 +17,20 @@ def traced(*trees: Any) -> bool:
 
 def cast(value: Any, dtype: Any) -> Any:
     """`value` in `dtype`. A concrete value stays in NumPy, where checking it compiles nothing."""
+    if any(np.iscomplexobj(leaf) for leaf in jax.tree.leaves(value)):
+        raise InputError(
+            "got complex numbers; give the real and the imaginary parts end to end, as one vector"
+        )
     return jnp.asarray(value, dtype) if traced(value) else np.asarray(value, dtype)
 
 
 def as_leaf(value: Any) -> Any:
     """A plain number as a NumPy one, which `jit` traces. It would compile anew for each Python float."""
     return np.float64(value) if isinstance(value, int | float) else value
+
+
+def on_device(array: Any) -> jax.Array:
+    return array if isinstance(array, jax.Array) else jax.device_put(array)
 
 
 def require(name: str, value: Any, holds: Callable[[Any], Any], rule: str) -> None:

@@ -5,7 +5,6 @@ Schemes pass the models scaled to an RMS change of 1 a cell, so a coupling needs
 """
 
 import functools
-from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -14,8 +13,6 @@ from jaxtyping import Array, Float, Scalar
 from jgeo.mesh import Mesh
 from jgeo.objective.differences import Model, cell_length, cell_measure, gradient
 from jgeo.objective.penalty import ratio, root
-
-Coupling = Callable[[Model, Model, Mesh], Array]
 
 
 def _cross(a: list[Model], b: list[Model]) -> Array:

@@ -75,15 +75,19 @@ class Sum(Regulariser):
         return sum(f * term.stiffness(ndim) for term, f in zip(self.terms, self.factors, strict=True))
 
 
-def _reweighting(square: Array, p: float, epsilon: ScalarLike) -> Array:
+def _reweighting(square: Array, p: ScalarLike, epsilon: ScalarLike) -> Array:
     """The factor on a residual x that turns Σx² into Σ|x|^p, given x². It is near 1 at the largest x."""
     return (ratio(square, square.max(), 1.0) + jnp.asarray(epsilon, square.dtype) ** 2) ** ((p - 2) / 4)
 
 
 class _Norm(Regulariser):
-    p: float = eqx.field(default=2.0, static=True, kw_only=True)
+    p: float = eqx.field(default=2.0, converter=float, kw_only=True)
     epsilon: ScalarLike = eqx.field(default=0.02, converter=as_leaf, kw_only=True)
     cells: ArrayLike | None = eqx.field(default=None, kw_only=True)
+    _squared: bool = eqx.field(static=True, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        self._squared = self.p == 2
 
     def __check_init__(self) -> None:
         if not 0 <= self.p <= 2:
@@ -94,7 +98,7 @@ class _Norm(Regulariser):
 
     @property
     def quadratic(self) -> bool:
-        return self.p == 2
+        return self._squared
 
     def _residual(self, measure: Callable[[Model], Model], model: Model, mesh: Mesh, at: Model) -> Array:
         residual = measure(model) * cell_measure(mesh, model.dtype)

@@ -19,7 +19,7 @@ DEFAULTS: dict[str, Any] = {
     "data_unit": "",
     "model_unit": "",
     "method": "function",
-    "linear": False,
+    "linear": None,
     "decay": 0.0,
     "positions": None,
     "notes": (),
@@ -42,7 +42,7 @@ class Operator(eqx.Module):
         kind: the data's name: "gravity", "gzz", "magnetic", "traveltime", ...
         data_unit, model_unit: labels, such as "mGal" and "g/cm³".
         method: how the product is computed, such as "fft" or "dense".
-        linear: whether the data are known to be linear in the model.
+        linear: whether the data are linear in the model; None if that is not known.
         decay: the power of depth with which a cell's effect falls, for depth weighting; 0 for none.
         positions: where each datum is taken, relative to `mesh.origin`. For a traveltime, the shot's
             coordinates and then the receiver's.
@@ -82,7 +82,7 @@ class Wrapped(Operator):
     data_unit: str = eqx.field(static=True)
     model_unit: str = eqx.field(static=True)
     method: str = eqx.field(static=True)
-    linear: bool = eqx.field(static=True)
+    linear: bool | None = eqx.field(static=True)
     decay: float = eqx.field(static=True)
     notes: Notes = eqx.field(static=True)
     _shape: tuple[int, ...] | None = eqx.field(static=True)

@@ -1,7 +1,7 @@
 """The default method for compact bodies."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax
@@ -15,9 +15,9 @@ from jgeo.objective.penalty import ratio, root, total
 from jgeo.objective.problem import Data, Problem
 from jgeo.solvers.discrepancy import FUTILE, expected_misfit
 from jgeo.solvers.line_search import backtrack
+from jgeo.solvers.precondition import signs
 from jgeo.solvers.rule import Rule
 from jgeo.solvers.solver import Solver, State
-from jgeo.solvers.spectrum import signs
 
 
 class Motion(NamedTuple):
@@ -67,9 +67,11 @@ class Compact(Solver):
     focus: ScalarLike = eqx.field(default=20.0, kw_only=True)
     spread: ScalarLike = eqx.field(default=0.7, kw_only=True)
     alpha: ScalarLike | None = eqx.field(default=None, kw_only=True)
-    tolerance: float = eqx.field(default=0.02, static=True, kw_only=True)
+    tolerance: float = eqx.field(default=0.02, kw_only=True)
     iterations: int = eqx.field(default=100, static=True, kw_only=True)
     inner: int = eqx.field(default=30, static=True, kw_only=True)
+
+    needs_cells: ClassVar[bool] = True
 
     def __check_init__(self) -> None:
         if isinstance(self.alpha, Rule):
@@ -111,7 +113,7 @@ class Compact(Solver):
 
         model, motion = self._accelerate(problem, state, motion, strength, stiffness)
         before = state.chi2 + cost(state.model)
-        if _linear(problem):
+        if problem.linear:
             predicted = problem.predict(model)
         else:
 
@@ -138,7 +140,7 @@ class Compact(Solver):
     ) -> tuple[Model, Motion]:
         """`inner` steps on the linearised physics, each with one product and one transposed product."""
         data, prices, movable = problem.linearise(state.model), _prices(problem), problem.free(state.model)
-        if not _linear(problem):
+        if not problem.linear:
             motion = motion._replace(image=data.push(motion.velocity))
 
         @jax.checkpoint
@@ -201,10 +203,6 @@ def _stiffness(problem: Problem, model: Model) -> Scalar:
     room = jnp.where(departure > 0, problem.upper, problem.lower) - problem.reference
     reach = jnp.clip(ratio(departure, jnp.where(jnp.isfinite(room), room, 0)).max(), 0, 1)
     return (1 - reach / 2) * ratio(jnp.abs(departure).sum(), total([departure]))
-
-
-def _linear(problem: Problem) -> bool:
-    return getattr(problem.forward, "linear", False)
 
 
 def _prices(problem: Problem) -> Model:

@@ -1,6 +1,6 @@
 """Compact inversion in data space, as published."""
 
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax
@@ -12,7 +12,6 @@ from jgeo.objective.differences import Model, cell_measure
 from jgeo.objective.penalty import ratio
 from jgeo.objective.problem import Data, Problem
 from jgeo.objective.weighting import clearance
-from jgeo.physics.operator import Operator
 from jgeo.solvers.discrepancy import expected_misfit
 from jgeo.solvers.repeat import repeat
 from jgeo.solvers.solver import Solver, State
@@ -51,6 +50,8 @@ class DataSpace(Solver):
     tolerance: ScalarLike = eqx.field(default=0.85, kw_only=True)
     iterations: int = eqx.field(default=30, static=True, kw_only=True)
     inner: int = eqx.field(default=100, static=True, kw_only=True)
+
+    needs_cells: ClassVar[bool] = True
 
     def __check_init__(self) -> None:
         require("epsilon", self.epsilon, lambda e: e > 0, "give a small positive value in the model's unit")
@@ -110,6 +111,5 @@ def _depth_weights(problem: Problem) -> Array:
         return problem.weights
     mesh = problem.mesh
     depth = jnp.asarray(mesh.widths[-1].min() / 2, problem.weights.dtype)
-    if isinstance(problem.forward, Operator):
-        depth += clearance(mesh, problem.forward.positions).astype(depth.dtype)
+    depth += clearance(mesh, problem.forward.positions).astype(depth.dtype)
     return problem.weights * depth ** (-problem.depth_exponent / 2)

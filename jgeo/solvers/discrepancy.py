@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Scalar
 
 from jgeo.objective.problem import Data, Problem
+from jgeo.solvers.rule import LARGEST_FALL, LARGEST_RISE
 from jgeo.solvers.spectrum import KrylovRule, lanczos
 
 FUTILE = 1e-3  # once α·penalty is this share of χ², a lower α hardly improves the fit
@@ -42,4 +43,6 @@ class Discrepancy(KrylovRule):
         aim = expected_misfit(problem)
         chi2, cost = chi2 + 1e-9 * aim, cost + 1e-9 * aim
         to_aim = jnp.log(aim / chi2) * chi2 / (slope * cost)
-        return jnp.clip(jnp.maximum(to_aim, jnp.minimum(jnp.log(FUTILE * chi2 / cost), 0)), -2.3, 1.4)
+        return jnp.clip(
+            jnp.maximum(to_aim, jnp.minimum(jnp.log(FUTILE * chi2 / cost), 0)), -LARGEST_FALL, LARGEST_RISE
+        )

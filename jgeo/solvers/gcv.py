@@ -9,7 +9,8 @@ from jaxtyping import Scalar
 
 from jgeo.errors import InputError
 from jgeo.objective.problem import Data, Problem
-from jgeo.solvers.spectrum import KrylovRule, lanczos, signs
+from jgeo.solvers.precondition import signs
+from jgeo.solvers.spectrum import KrylovRule, lanczos
 
 
 class GCV(KrylovRule):

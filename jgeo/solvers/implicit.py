@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from jgeo.solvers.cg import Linear, conjugate_gradients
+from jgeo.solvers.loop import EXACT
 
 
 class Conditions(NamedTuple):
@@ -30,7 +31,7 @@ class Conditions(NamedTuple):
 
 
 def response(
-    conditions: Conditions, model: Array, alpha: Array, inputs: Any, change: Any, tolerance: float, steps: int
+    conditions: Conditions, model: Array, alpha: Array, inputs: Any, change: Any, steps: Any
 ) -> tuple[Array, Array]:
     """How the model and α answer a `change` of the inputs. It costs one solve, and one more for each α."""
     slope, curvature = jax.linearize(lambda m: conditions.slope(m, alpha, inputs), model)
@@ -41,7 +42,7 @@ def response(
             lambda v: free * curvature(free * v),
             -(free * force),
             precondition=lambda r: free * conditions.precondition(free * r),
-            forcing=min(tolerance**2, 1e-4),
+            forcing=EXACT,
             steps=steps,
         )[0]
 

@@ -1,30 +1,31 @@
 """Inverting one data set."""
 
 import warnings
+from typing import Any
 
 import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Scalar
 
 from jgeo.errors import InputError, OffTargetWarning
-from jgeo.objective.checks import traced
+from jgeo.objective.checks import on_device, traced
+from jgeo.objective.compiling import anonymous, compiled, has_foreign_code, replaced, stamp
 from jgeo.objective.problem import Problem
+from jgeo.solvers.balanced import Balanced
 from jgeo.solvers.gauss_newton import GaussNewton
 from jgeo.solvers.levenberg_marquardt import LevenbergMarquardt
-from jgeo.solvers.loop import Run, iterate
-from jgeo.solvers.result import Result, describe
-from jgeo.solvers.solver import Solver, State
-
-SMALL_MESH = 2500  # cells
+from jgeo.solvers.loop import Run, begin, iterate
+from jgeo.solvers.result import Result, describe, labelled
+from jgeo.solvers.solver import Solver
 
 
 def default_solver(problem: Problem) -> Solver:
     require_problem(problem)
-    if not getattr(problem.forward, "linear", True):
-        return LevenbergMarquardt()
-    # Bounds let go of cells a few at a time, so a loose solve can stop several per cent short, at a place
-    # that rounding decides. On a small mesh, going on costs a fraction of a second.
-    if problem.bounded and problem.mesh.size <= SMALL_MESH:
-        return GaussNewton(tolerance=1e-3, iterations=80)
-    return GaussNewton()
+    if problem.layout is not None:
+        return GaussNewton(iterations=200, inner=100)
+    return LevenbergMarquardt() if problem.forward.linear is False else GaussNewton()
 
 
 def require_problem(problem: Problem) -> None:
@@ -32,19 +33,39 @@ def require_problem(problem: Problem) -> None:
         raise InputError(f"the problem is a {type(problem).__name__}; give a jgeo.Problem")
 
 
-def solve(
-    problem: Problem,
-    solver: Solver | None = None,
-    progress: str | None = None,
-    stand_in: Problem | None = None,
-) -> Result:
-    """`invert` without the warning. The iterations see the `stand_in`, an equivalent problem, if given."""
-    require_problem(problem)
+def solve(problem: Problem, solver: Solver | None = None, progress: str | None = None) -> Result:
+    """`jgeo.invert` without a prior, and without the warning for data that were not fitted."""
     solver = default_solver(problem) if solver is None else solver
+    return labelled(run_solver(*prepared(problem, solver), progress), problem, type(solver).__name__)
+
+
+def prepared(problem: Problem, solver: Solver, *watchers: Any) -> tuple[Problem, Solver]:
+    """The two as compiled programs take them: with the user's code as it reads now, and without labels.
+
+    Args:
+        watchers: whatever else will see the problem. Foreign code there, too, keeps the labels on.
+    """
+    require_problem(problem)
     if not isinstance(solver, Solver):
         raise InputError(f"the solver is {solver!r}; give an instance, such as jgeo.GaussNewton()")
-    task = problem if stand_in is None else stand_in
-    return finish(problem, solver, iterate(solver, task, start(task, solver), progress))
+    if solver.needs_cells and problem.layout is not None:
+        raise InputError(
+            f"{type(solver).__name__} works on cells, not on parameters; use GaussNewton or Optax"
+        )
+    problem = problem.restamped()
+    if has_foreign_code(solver):
+        own = stamp(lambda p, s: s.step(p, s.init(p, s.first_alpha(p))), problem, solver)
+        problem = replaced(problem, stamp=(problem.stamp, own))
+    if not has_foreign_code(problem.regulariser, solver, watchers):
+        problem = replaced(anonymous(problem), defaults=frozenset())
+    if len(problem.counts) > 1 and solver.seeks_fit:
+        solver = Balanced(solver)
+    return problem, anonymous(solver)
+
+
+def run_solver(problem: Problem, solver: Solver, progress: str | None = None) -> Result:
+    """The result, without labels, of a problem and a solver that are `prepared`."""
+    return finish(problem, iterate(solver, problem, start(problem, solver), progress))
 
 
 def warn_off_target(result: Result, name: str) -> None:
@@ -54,26 +75,34 @@ def warn_off_target(result: Result, name: str) -> None:
         f"{name}: the data or the physics gave values that are not finite; check them, and the starting model"
     )
     if result.status == "off target":
+        where = "in one of its terms, though overall " * bool(result.chi2 <= result.target)
         message = (
-            f"{name}: off target, with χ²/N {float(result.chi2) / result.count:.3g} against "
+            f"{name}: off target, {where}with χ²/N {float(result.chi2) / result.count:.3g} against "
             f"{float(result.target) / result.count:.3g}; check σ, the bounds and the mesh's extent, "
             "or allow a trend or more iterations"
         )
     warnings.warn(message, OffTargetWarning, stacklevel=3)
 
 
-@eqx.filter_jit
-def start(problem: Problem, solver: Solver) -> State:
-    """The solver's first state."""
-    state = solver.init(problem, solver.first_alpha(problem))
-    return state.replace(done=state.done | ~problem.valid())
+def start(problem: Problem, solver: Solver, alpha: Scalar | None = None) -> Run:
+    """A run that has made no step yet, at `alpha` or else at the solver's own first α."""
+    return _start(
+        problem, solver, on_device(np.full((), np.nan, problem.data.dtype)) if alpha is None else alpha
+    )
+
+
+@compiled
+def _start(problem: Problem, solver: Solver, alpha: Scalar) -> Run:
+    def own() -> Scalar:
+        return jnp.asarray(solver.first_alpha(problem), alpha.dtype)
+
+    state = solver.init(problem, jax.lax.cond(jnp.isnan(alpha), own, lambda: alpha))
+    return begin(solver, state.replace(done=state.done | ~problem.valid()))
 
 
 @eqx.filter_jit
-def finish(problem: Problem, solver: Solver, run: Run) -> Result:
+def finish(problem: Problem, run: Run) -> Result:
     """The result of a run."""
     state = run.state
     outcome = {"alpha": state.alpha, "done": state.done, "iterations": run.steps, "records": run.history}
-    return describe(
-        problem, type(solver).__name__, state.model, state.predicted, failed=state.failed, **outcome
-    )
+    return describe(problem, "", state.model, state.predicted, failed=state.failed, **outcome)

@@ -1,11 +1,13 @@
 """Damped, inexact Gauss-Newton for strongly nonlinear physics."""
 
-from typing import Any
+import warnings
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar, ScalarLike
 
+from jgeo.objective.compiling import replaced
 from jgeo.objective.differences import Model
 from jgeo.objective.penalty import Quadratic, expand, ratio, total
 from jgeo.objective.problem import Data, Problem
@@ -14,8 +16,12 @@ from jgeo.solvers.line_search import backtrack
 from jgeo.solvers.precondition import regulariser_inverse
 from jgeo.solvers.regularised import Improvement, Regularised, Search
 from jgeo.solvers.repeat import repeat
-from jgeo.solvers.rule import TargetMisfit
 from jgeo.solvers.solver import State
+
+FORCING = 0.05  # the share of its gain that a solve leaves behind
+FALL, RISE = 1.2, 0.5  # the most that ln α moves in a step
+CALM, RESTING = 0.2, 0.02  # changes of ln α that count as settled: on target, and off it
+FUTILE = 0.2  # α·penalty over the excess in χ², at which α stops falling
 
 
 class LevenbergMarquardt(Regularised):
@@ -28,18 +34,37 @@ class LevenbergMarquardt(Regularised):
 
     Args:
         alpha: the regularisation strength, or a rule that chooses it. By default `TargetMisfit()`.
-        tolerance: stop once α has settled and a step lowers the objective by less than this share. From
-            1e-3 up, the steps use a cheaper derivative of traveltimes that is about as accurate.
+        tolerance: stop once α has settled and a step lowers the objective by less than this share.
+        exact: take the exact derivative of traveltimes, not a cheaper one that is good to 1e-3. A tolerance
+            under 1e-6 implies it.
         iterations, inner: the most steps, and the most CG steps in each.
     """
 
-    tolerance: float = eqx.field(default=0.01, static=True, kw_only=True)
+    tolerance: float = eqx.field(default=0.01, kw_only=True)
     iterations: int = eqx.field(default=30, static=True, kw_only=True)
     inner: int = eqx.field(default=25, static=True, kw_only=True)
 
+    needs_cells: ClassVar[bool] = True
+
+    def tightened(self, problem: Problem, /) -> Any:
+        """Its solves are short by design, so it only goes on for longer."""
+        if self.implicit(problem):
+            return replaced(super().tightened(problem), inner=self.inner)
+        message = (
+            "LevenbergMarquardt's derivative is good to about 1% with reweighting; GaussNewton's is exact"
+        )
+        warnings.warn(message, stacklevel=2)
+        return replaced(self, exact=True)
+
+    def condition(self, problem: Problem, alpha: Scalar, chi2: Scalar, cost: Scalar, slope: Scalar) -> Scalar:
+        rule = self.rule_for(problem)
+        if rule.follows_target:
+            return self.adjust(problem, chi2, cost, slope)
+        return rule.condition(problem, alpha, chi2, cost, slope)
+
     def first_alpha(self, problem: Problem) -> ScalarLike:
         # Zero asks the first step for an estimate, which spares compiling the derivatives twice.
-        return 0.0 if isinstance(self.alpha, TargetMisfit) else super().first_alpha(problem)
+        return 0.0 if self.rule_for(problem).follows_target else super().first_alpha(problem)
 
     def extra(self, problem: Problem, model: Model) -> Scalar:
         """The damping, as a multiple of α."""
@@ -66,7 +91,7 @@ class LevenbergMarquardt(Regularised):
         self, problem: Problem, state: State, penalty: Quadratic, alpha: Scalar
     ) -> tuple[Model, Scalar, Array]:
         """CG that carries the data residual, so that each derivative is compiled in one place only."""
-        data = (with_rough_derivatives(problem) if self.tolerance >= 1e-3 else problem).linearise(state.model)
+        data = (with_rough_derivatives(problem) if not self.exact else problem).linearise(state.model)
         inverse = regulariser_inverse(problem, penalty)
         damped = 1 + state.memory.extra
 
@@ -82,7 +107,7 @@ class LevenbergMarquardt(Regularised):
             image, bend = data.push(p), damped * penalty.curvature(p)
             length = ratio(size, image @ image + alpha * jnp.sum(p * bend))
             gain += length * size
-            going = (k + 1) * length * size > 0.05 * gain
+            going = (k + 1) * length * size > FORCING * gain
             moved = x + length * p, residual + length * image, pull + length * bend
             return *moved, p, size, free, alpha, gain, going, k + 1
 
@@ -99,15 +124,15 @@ class LevenbergMarquardt(Regularised):
         alpha, length = better.extra
         new = state.moved(problem, better.model, better.predicted, better.inner)
         cost = alpha * problem.penalty(new.model)
-        change = self._adjust(problem, new.chi2, cost, slope)
+        change = self.adjust(problem, new.chi2, cost, slope)
         damping = jnp.where(length == 1, damping / 3, 3 * damping + 2)
 
         slow = better.gain <= self.tolerance * (new.chi2 + cost)
-        settled = (jnp.abs(change) <= 0.2) & ((new.chi2 <= problem.target) | (change >= -0.02))
+        settled = (jnp.abs(change) <= CALM) & ((new.chi2 <= problem.target) | (change >= -RESTING))
         search = Search(alpha * jnp.exp(change), slope, damping)
         return new.replace(alpha=alpha, memory=search, done=new.done | (slow & settled))
 
-    def _adjust(self, problem: Problem, chi2: Scalar, cost: Scalar, slope: Scalar) -> Scalar:
-        change = jnp.clip(super()._adjust(problem, chi2, cost, slope), -1.2, 0.5)
-        futile = jnp.minimum(jnp.log(ratio(0.2 * (chi2 - problem.target).clip(1e-9), cost, 1.0)), 0)
+    def adjust(self, problem: Problem, chi2: Scalar, cost: Scalar, slope: Scalar) -> Scalar:
+        change = jnp.clip(super().adjust(problem, chi2, cost, slope), -FALL, RISE)
+        futile = jnp.minimum(jnp.log(ratio(FUTILE * (chi2 - problem.target).clip(1e-9), cost, 1.0)), 0)
         return jnp.maximum(change, futile)

@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import PyTree, Scalar
 
+from jgeo.objective.compiling import may_differentiate
+
 
 def backtrack(trial: Callable[[Scalar], tuple[Scalar, PyTree]], value: Scalar, stay: PyTree) -> PyTree:
     """Halve a step from length 1 until the objective is no higher than `value`.
@@ -27,6 +29,8 @@ def backtrack(trial: Callable[[Scalar], tuple[Scalar, PyTree]], value: Scalar, s
         return length * good, found
 
     length, found = jax.lax.stop_gradient(search(None))
+    if not may_differentiate():
+        return found
     # The search has no derivative; the accepted trial has. Only a derivative evaluates it a second time.
     again = jax.tree.map(lambda a, b: jnp.where(length > 0, a, b), trial(length)[1], stay)
     return jax.tree.map(_with_derivative_of, found, again)

@@ -10,7 +10,6 @@ from jaxtyping import Array, Float, Int, Scalar
 
 from jgeo.objective.penalty import ratio
 from jgeo.objective.problem import Data, Problem
-from jgeo.physics.operator import Operator
 from jgeo.solvers.spectrum import KrylovRule, lanczos
 
 BITS = 15  # of each coordinate, so that a place on the curve fits an int32
@@ -57,7 +56,7 @@ def _departure(series: Data) -> Scalar:
 
 def path(problem: Problem) -> Int[Array, " n"]:
     """An order of the data in which neighbours in the list are neighbours on the ground."""
-    if not isinstance(problem.forward, Operator):
+    if problem.forward.positions is None:
         return jnp.arange(len(problem.data))
     positions = jax.lax.stop_gradient(problem.forward.positions)
     if positions.shape[1] == problem.mesh.ndim == 3:

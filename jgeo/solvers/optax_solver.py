@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import PyTree, Scalar
 
 from jgeo.errors import InputError
+from jgeo.objective.compiling import replaced
 from jgeo.objective.differences import Model
 from jgeo.objective.penalty import total
 from jgeo.objective.problem import Problem
@@ -40,6 +41,10 @@ class Optax(Regularised):
     def __check_init__(self) -> None:
         if not (hasattr(self.optimiser, "init") and hasattr(self.optimiser, "update")):
             raise InputError(f"optimiser is {self.optimiser!r}; give one such as optax.adam(0.01)")
+
+    def tightened(self, problem: Problem, /) -> Any:
+        """It solves no linear system, so it only goes on for longer."""
+        return replaced(super().tightened(problem), inner=self.inner)
 
     def extra(self, problem: Problem, model: Model) -> Walker:
         return Walker(model, self.optimiser.init(model))

@@ -14,7 +14,7 @@ from jgeo.solvers.discrepancy import expected_misfit
 from jgeo.solvers.line_search import backtrack
 from jgeo.solvers.precondition import regulariser_inverse
 from jgeo.solvers.repeat import repeat
-from jgeo.solvers.rule import Rule
+from jgeo.solvers.rule import Rule, as_rule
 from jgeo.solvers.solver import Solver, State
 
 
@@ -41,8 +41,8 @@ class RCG(Solver):
     """
 
     alpha: Rule | ScalarLike | None = eqx.field(default=None, kw_only=True)
-    cooling: float = eqx.field(default=0.6, static=True, kw_only=True)
-    tolerance: float = eqx.field(default=1e-3, static=True, kw_only=True)
+    cooling: float = eqx.field(default=0.6, converter=float, kw_only=True)
+    tolerance: float = eqx.field(default=1e-3, kw_only=True)
     iterations: int = eqx.field(default=100, static=True, kw_only=True)
     inner: int = eqx.field(default=10, static=True, kw_only=True)
 
@@ -53,7 +53,7 @@ class RCG(Solver):
 
     def first_alpha(self, problem: Problem) -> ScalarLike:
         if self.alpha is not None:
-            return self.alpha.first(problem) if isinstance(self.alpha, Rule) else self.alpha
+            return as_rule(self.alpha).first(problem)
         model = problem.first_model()
         data, penalty = problem.linearise(model), expand(problem.penalty_parts(model), model)
         free = problem.free(model)
@@ -96,8 +96,8 @@ class RCG(Solver):
             image = data.push(direction)
             bend = image @ image + alpha * jnp.sum(direction * penalty.curvature(direction))
             length = ratio(-jnp.sum(direction * slope), bend)
-            if self.cooling < 1:
-                length = _short_of_overfitting(length, residual, image, expected_misfit(problem))
+            shorter = _short_of_overfitting(length, residual, image, expected_misfit(problem))
+            length = jnp.where(self.cooling < 1, shorter, length)
 
             def trial(share: Scalar) -> tuple[Scalar, tuple[Model, Data]]:
                 new = problem.moved(model, share * length * direction)
@@ -115,7 +115,7 @@ class RCG(Solver):
         )
         new = state.moved(problem, model, predicted, count)
         still = total([model - state.model]) <= self.tolerance**2 * total([model - problem.reference])
-        spent = self.cooling == 1 or alpha * total(parts(model)) <= 1e-6 * new.chi2
+        spent = (self.cooling == 1) | (alpha * total(parts(model)) <= 1e-6 * new.chi2)
         done = new.done | self._arrived(problem, new.predicted) | (still & spent)
         return new.replace(alpha=alpha, memory=memory._replace(alpha=self.cooling * alpha), done=done)
 

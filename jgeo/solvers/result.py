@@ -1,5 +1,6 @@
 """What an inversion returns."""
 
+import dataclasses
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -9,8 +10,8 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jgeo.mesh import Mesh
 from jgeo.objective.checks import traced
+from jgeo.objective.parameters import Layout
 from jgeo.objective.problem import Problem
-from jgeo.physics.operator import Operator
 
 STATUSES = ("converged", "iteration limit", "off target", "invalid")
 
@@ -71,7 +72,8 @@ class Result(Outcome):
     """A model, its fit, and what was chosen on the way.
 
     Attributes:
-        model: on `mesh`. Air cells keep their starting value.
+        model: on `mesh`. Air cells keep their starting value. With parameters and no parametrisation,
+            it holds those as one vector.
         observed, sigma, predicted: the data. `predicted` includes the trend, if one was solved for.
         positions: where each datum was taken, relative to `mesh.origin`; None for a plain forward function.
         chi2, target: the misfit, and the largest that counts as a fit.
@@ -98,6 +100,20 @@ class Result(Outcome):
     labels: Labels = eqx.field(static=True)
     fields: dict[str, Array] = eqx.field(default_factory=dict)
     notes: tuple[tuple[str, str], ...] = eqx.field(default=(), static=True)
+    unknowns: Float[Array, "*batch unknowns"] | None = None
+    layout: Layout | None = eqx.field(default=None, static=True)
+
+    @property
+    def parameters(self) -> Any:
+        """What was solved for: a pytree like the problem's `parameters`, or else the model.
+
+        From a file it is a dict of the arrays, by their paths.
+        """
+        return (
+            self.model
+            if self.layout is None or self.unknowns is None
+            else self.layout.unflatten(self.unknowns)
+        )
 
     @property
     def count(self) -> int:
@@ -112,52 +128,65 @@ class Result(Outcome):
     @property
     def stations(self) -> Float[np.ndarray, "*batch n columns"] | None:
         """`positions` in the survey's own coordinates."""
-        if self.positions is None:
+        if self.positions is None or self.mesh is None:
             return None
         return np.asarray(self.positions, np.float64) + np.resize(self.mesh.origin, self.positions.shape[-1])
 
     def __repr__(self) -> str:
         if traced(self.chi2) or np.ndim(self.chi2):
             return f"Result({self.labels.kind}, a batch of shape {self.chi2.shape}, {self.mesh})"
-        model, words = np.asarray(self.model)[..., self.mesh.rock], self.labels
+        model, words = (
+            np.asarray(self.model)[..., self.mesh.rock] if self.mesh else np.asarray(self.model),
+            self.labels,
+        )
         return (
             f"Result({words.kind}: {self.status} after {self.iterations} iterations of {words.solver}\n"
             f"  fit    χ²/N {float(self.chi2) / self.count:.3f} "
             f"(target {float(self.target) / self.count:.3f}), "
             f"{self.count:,} data, RMS {float(self.rms):.3g} {words.data_unit}\n"
-            f"  model  {model.min():.3g} to {model.max():.3g} {words.model_unit} on {self.mesh}\n"
+            f"  model  {model.min():.3g} to {model.max():.3g} {words.model_unit} on {self.mesh or 'no mesh'}\n"
             f"  chosen α {float(self.alpha):.3g}, operator {words.operator})"
         )
 
 
-def describe(problem: Problem, solver: str, model: Array, predicted: Array, **outcome: Any) -> Result:
-    """`model` as a result of `problem`. `outcome` gives `alpha`, `done`, `iterations` and `records`.
+def describe(problem: Problem, solver: str, unknowns: Array, predicted: Array, **outcome: Any) -> Result:
+    """`unknowns` as a result of `problem`. `outcome` gives `alpha`, `done`, `iterations` and `records`.
 
-    With `failed`, a step was not finite: the run is unfinished if `model` fits, and invalid if not.
+    With `failed`, a step was not finite: the run is unfinished if the model fits, and invalid if not.
     """
-    operator = problem.forward if isinstance(problem.forward, Operator) else None
-    labels = Labels("data", "", "", "function", solver)
-    if operator:
-        labels = Labels(operator.kind, operator.data_unit, operator.model_unit, operator.method, solver)
+    model = problem.model_of(unknowns)
     numbers = {"depth_exponent": problem.depth_exponent, "lower": problem.lower, "upper": problem.upper}
     settings = {name: value for name, value in numbers.items() if value is not None and value.ndim == 0}
     if problem.trend_terms is not None:
         settings["trend_rms"] = jnp.sqrt(jnp.mean((predicted - problem.forward(model)) ** 2))
+    if len(problem.counts) > 1:
+        settings["counts"] = jnp.array(problem.counts, jnp.int32)
     chi2 = jnp.sum(problem.whiten(predicted) ** 2)
-    fitted, sound = chi2 <= problem.target, ~jnp.asarray(outcome.pop("failed", False))
+    fitted, sound = problem.fits(predicted), ~jnp.asarray(outcome.pop("failed", False))
     valid = problem.valid() & jnp.isfinite(chi2) & (fitted | sound)
     return Result(
         code=status_code(valid, fitted, outcome.pop("done") & sound),
-        model=model,
+        model=model if eqx.is_array(model) else unknowns,
+        unknowns=None if problem.layout is None else unknowns,
+        layout=problem.layout,
         observed=problem.data,
         sigma=problem.sigma,
         predicted=predicted,
-        positions=operator.positions if operator else None,
+        positions=problem.forward.positions,
         chi2=chi2,
         target=problem.target,
         settings=settings,
-        mesh=problem.mesh,
-        labels=labels,
-        notes=operator.notes if operator else (),
+        **_words(problem, solver),
         **outcome,
     )
+
+
+def labelled(result: Result, problem: Problem, solver: str) -> Result:
+    """`result` with the mesh and the labels that were kept out of the compiled programs."""
+    return dataclasses.replace(result, **_words(problem, solver))
+
+
+def _words(problem: Problem, solver: str) -> dict[str, Any]:
+    operator = problem.forward
+    labels = Labels(operator.kind, operator.data_unit, operator.model_unit, operator.method, solver)
+    return {"mesh": problem.mesh, "labels": labels, "notes": operator.notes}

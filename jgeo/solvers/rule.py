@@ -2,15 +2,18 @@
 
 import abc
 import math
+from typing import ClassVar
 
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Scalar
+from jaxtyping import Scalar, ScalarLike
 
 from jgeo.objective.checks import held_constant
 from jgeo.objective.penalty import expand, ratio, total
 from jgeo.objective.problem import Problem
 from jgeo.solvers.precondition import regulariser_inverse
+
+LARGEST_FALL, LARGEST_RISE = 2.3, 1.4  # of ln α in one iteration
 
 
 class Rule(eqx.Module):
@@ -19,6 +22,8 @@ class Rule(eqx.Module):
     A subclass defines `first`, and `adjust` if α is to move.
     """
 
+    follows_target: ClassVar[bool] = False  # whether α may move anywhere, so long as the data are just fitted
+
     @abc.abstractmethod
     def first(self, problem: Problem) -> Scalar:
         """α for the first iteration."""
@@ -26,6 +31,26 @@ class Rule(eqx.Module):
     def adjust(self, problem: Problem, chi2: Scalar, cost: Scalar, slope: Scalar) -> Scalar:
         """The change of ln α, given χ², cost = α·penalty, and an estimate of dχ²/d(ln α) over the cost."""
         return jnp.zeros_like(chi2)
+
+    def condition(self, problem: Problem, alpha: Scalar, chi2: Scalar, cost: Scalar, slope: Scalar) -> Scalar:
+        """What is zero once α is chosen. The implicit derivative keeps it so."""
+        return self.adjust(problem, chi2, cost, slope)
+
+
+class Fixed(Rule):
+    """A number that was given."""
+
+    alpha: ScalarLike
+
+    def first(self, problem: Problem) -> Scalar:
+        return jnp.asarray(self.alpha)
+
+    def condition(self, problem: Problem, alpha: Scalar, chi2: Scalar, cost: Scalar, slope: Scalar) -> Scalar:
+        return jnp.log(ratio(self.alpha, alpha, 1.0)).astype(alpha.dtype)
+
+
+def as_rule(alpha: Rule | ScalarLike) -> Rule:
+    return alpha if isinstance(alpha, Rule) else Fixed(alpha)
 
 
 class TargetMisfit(Rule):
@@ -40,6 +65,8 @@ class TargetMisfit(Rule):
     near N − m. When they are few, the last term stops α before the model starts on the noise. Above the
     problem's target α can only fall, until that gains nothing more.
     """
+
+    follows_target: ClassVar[bool] = True
 
     def first(self, problem: Problem) -> Scalar:
         """A hundredth of the α at which the best-determined part of the model would be halved."""
@@ -65,4 +92,6 @@ class TargetMisfit(Rule):
         to_goal = jnp.log(goal / chi2) / (rate + allowance / goal * jnp.maximum(1 - slope, 0.3))
         to_target = jnp.log((count + 0.8 * s) / chi2) / rate
         to_futility = jnp.minimum(jnp.log(0.25 * s * chi2 / count / cost), 0)
-        return jnp.clip(jnp.maximum(jnp.minimum(to_goal, to_target), to_futility), -2.3, 1.4)
+        return jnp.clip(
+            jnp.maximum(jnp.minimum(to_goal, to_target), to_futility), -LARGEST_FALL, LARGEST_RISE
+        )

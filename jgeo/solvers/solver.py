@@ -77,6 +77,16 @@ class State(eqx.Module):
 class Solver(Iterative):
     """An algorithm for one problem. Give it `iterations`, `init` and `step`, and `invert` does the rest."""
 
+    @property
+    def seeks_fit(self) -> bool:
+        """Whether it goes on until the data are fitted, and does not minimise a given objective."""
+        return True
+
+    @property
+    def minimises_penalty(self) -> bool:
+        """Whether its α is the strength of the problem's own regulariser."""
+        return False
+
     def first_alpha(self, problem: Problem) -> ScalarLike:
         """The regularisation strength to start with."""
         return 0.0

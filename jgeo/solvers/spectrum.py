@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float, Scalar
 
 from jgeo.errors import InputError
@@ -15,7 +14,7 @@ from jgeo.objective.checks import held_constant
 from jgeo.objective.differences import Model
 from jgeo.objective.penalty import expand, made_positive, root, stencil_diagonal
 from jgeo.objective.problem import Data, Problem
-from jgeo.solvers.precondition import regulariser_inverse
+from jgeo.solvers.precondition import regulariser_inverse, signs
 from jgeo.solvers.rule import Rule
 
 
@@ -73,11 +72,6 @@ class Spectrum(NamedTuple):
         low, high = self.span
         low = jnp.maximum(low / 100, jnp.finfo(high.dtype).eps ** (2 / 3) * high)  # above rounding
         return jnp.exp(jax.lax.fori_loop(0, 2, zoom, jnp.log(jnp.stack([low, high * 100]))).mean())
-
-
-def signs(shape: tuple[int, ...], dtype: Any) -> Array:
-    """Random ±1, the same at every call, so that a choice made with them can be repeated."""
-    return jnp.asarray(np.random.default_rng(0).choice([-1, 1], shape), dtype)
 
 
 def lanczos(matrix: Callable[[Data], Data], start: Data, steps: int) -> Spectrum:
@@ -148,6 +142,10 @@ class KrylovRule(Rule):
             raise InputError(f"steps is {self.steps!r}; give a whole number, 1 or more")
 
     def first(self, problem: Problem) -> Scalar:
+        if problem.layout is not None:
+            raise InputError(
+                f"{type(self).__name__} works on cells; with parameters, use TargetMisfit or a number"
+            )
         return _choose(self, problem)
 
     @abc.abstractmethod

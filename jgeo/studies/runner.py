@@ -33,7 +33,9 @@ def compile_hoisted(function: Callable[[Any], Any], example: Any) -> tuple[Calla
 
     The arrays that it closes over become arguments; `jit` would copy them into the program.
     """
-    program, shapes = jax.make_jaxpr(function, return_shape=True)(example)
+    program, shapes = jax.make_jaxpr(lambda x: function(x), return_shape=True)(
+        example
+    )  # afresh: closures change
     constants = [c if isinstance(c, jax.Array) else jax.device_put(c) for c in program.consts]
 
     def run(constants: list[Any], argument: Any) -> Any:

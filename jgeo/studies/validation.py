@@ -1,6 +1,5 @@
 """Holding stations back, to judge an inversion by data that it never saw."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -8,14 +7,13 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Float, Int, Scalar
+from jaxtyping import Array, ArrayLike, Bool, Int, Scalar
 
 from jgeo.errors import InputError
-from jgeo.mesh import Mesh
 from jgeo.objective.checks import traced
 from jgeo.objective.differences import Model
-from jgeo.objective.problem import Data, Problem
-from jgeo.physics.operator import Operator
+from jgeo.objective.problem import Data, Problem, usual_target
+from jgeo.physics.operator import Operator, facts_of
 
 
 class _Rows(eqx.Module):
@@ -26,23 +24,6 @@ class _Rows(eqx.Module):
 
     def __call__(self, model: Model) -> Data:
         return self.whole(model)[self.rows]
-
-
-class _OperatorRows(_Rows, Operator):
-    """Some of an operator's data, with all that it says about itself."""
-
-    mesh: Mesh = eqx.field(static=True)
-    kind: str = eqx.field(static=True)
-    data_unit: str = eqx.field(static=True)
-    model_unit: str = eqx.field(static=True)
-    method: str = eqx.field(static=True)
-    linear: bool = eqx.field(static=True)
-    decay: float = eqx.field(static=True)
-    positions: Float[Array, "n columns"]
-
-    @property
-    def model_shape(self) -> tuple[int, ...]:
-        return self.whole.model_shape
 
 
 def hold_out(problem: Problem, held: Bool[ArrayLike, " n"]) -> tuple[Problem, Callable[[Model], Scalar]]:
@@ -62,14 +43,14 @@ def hold_out(problem: Problem, held: Bool[ArrayLike, " n"]) -> tuple[Problem, Ca
             f"{len(problem.data)} data, with some of both"
         )
     kept, whole = np.flatnonzero(~held), problem.forward
-    forward = _Rows(whole, jnp.asarray(kept))
-    if isinstance(whole, Operator):
-        facts = ("mesh", "kind", "data_unit", "model_unit", "method", "linear", "decay")
-        copied = {name: getattr(whole, name) for name in facts}
-        forward = _OperatorRows(whole=whole, rows=forward.rows, positions=whole.positions[kept], **copied)
-    before, after = (n + math.sqrt(2 * n) for n in (len(held), len(kept)))
-    values = forward, problem.data[kept], problem.sigma[kept], problem.target * after / before
-    training = eqx.tree_at(lambda p: (p.forward, p.data, p.sigma, p.target), problem, values)
+    positions = None if whole.positions is None else whole.positions[kept]
+    forward = Operator(_Rows(whole, jnp.asarray(kept)), **facts_of(whole) | {"positions": positions})
+    counts = [int(part.sum()) for part in np.split(~held, np.cumsum(problem.counts)[:-1])]
+    if 0 in counts:
+        raise InputError("held takes the whole of one data term; keep some of each, or leave that term out")
+    target = problem.target * (usual_target(len(kept)) / usual_target(len(held)))
+    data, sigma = problem.data[kept], problem.sigma[kept]
+    training = problem.replace(forward=forward, data=data, sigma=sigma, target=target, counts=tuple(counts))
 
     terms = problem.trend_terms
     if terms is not None:  # make them orthonormal over the kept data
@@ -81,7 +62,7 @@ def hold_out(problem: Problem, held: Bool[ArrayLike, " n"]) -> tuple[Problem, Ca
         training = eqx.tree_at(lambda p: p.trend_terms, training, terms[kept])
 
     def misfit(model: Model) -> Scalar:
-        residual = problem.whiten(whole(model))
+        residual = problem.whiten(whole(problem.model_of(model)))
         if terms is not None:
             residual -= terms @ (residual[kept] @ terms[kept])
         return jnp.mean(residual[held] ** 2)

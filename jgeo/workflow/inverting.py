@@ -11,7 +11,6 @@ import jgeo
 from jgeo import InputError, JointResult, OffTargetWarning, Prior, Problem, Result, Solver
 from jgeo.errors import warn
 from jgeo.joint.members import data_sets, members
-from jgeo.joint.stack import fit_every_part
 
 SOLVERS: dict[str, Callable[[], Solver]] = {
     "gauss-newton": jgeo.GaussNewton,
@@ -57,7 +56,7 @@ def invert_problems(
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", OffTargetWarning)  # said below, for each data set
-        result = fit_every_part(invert, problems)
+        result = invert(problems)
     for name, member in members(result).items():
         _warn_unless_fitted(member)
         _warn_unless_rock(name, member)

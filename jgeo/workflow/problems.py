@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from jgeo.errors import InputError, about
-from jgeo.joint.stack import stacked
 from jgeo.mesh import Mesh
 from jgeo.objective.problem import Problem
 from jgeo.objective.tomography import tomography
@@ -57,17 +56,15 @@ def make_problems(
     steps: bool = False,
 ) -> dict[str, Problem]:
     """One problem a model. Gravity and gzz share theirs."""
-    parts: dict[str, list[Problem]] = {}
-    for name, survey in surveys.items():
-        limits = bounds.get(MODELS[name], (None, None))
-        if isinstance(survey, Picks):
-            with about(survey.label):
-                problem = tomography(survey, mesh=mesh, bounds=limits)
+    problems = {}
+    for model in dict.fromkeys(MODELS[name] for name in surveys):
+        seeing = [survey for name, survey in surveys.items() if MODELS[name] == model]
+        limits = bounds.get(model, (None, None))
+        if isinstance(seeing[0], Picks):
+            with about(seeing[0].label):
+                problems[model] = tomography(seeing[0], mesh=mesh, bounds=limits)
         else:
-            operator = make_operator(mesh, survey, azimuth, steps=steps)
-            problem = Problem(operator, survey.values, survey.sigma, bounds=limits, trend=trend)
-        parts.setdefault(MODELS[name], []).append(problem)
-    return {
-        model: found[0] if len(found) == 1 else stacked(found, bounds=bounds.get(model, (None, None)))
-        for model, found in parts.items()
-    }
+            operators = [make_operator(mesh, survey, azimuth, steps=steps) for survey in seeing]
+            data, sigma = ([getattr(survey, column) for survey in seeing] for column in ("values", "sigma"))
+            problems[model] = Problem(operators, data, sigma, bounds=limits, trend=trend)
+    return problems

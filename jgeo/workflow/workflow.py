@@ -12,9 +12,9 @@ import numpy as np
 import jgeo
 from jgeo import InputError, JointResult, Mesh, Picks, Prior, Problem, Result, Solver, Survey
 from jgeo.errors import import_extra, warn
+from jgeo.joint.coupling import AnyCoupling
 from jgeo.joint.members import data_sets, members
 from jgeo.joint.scheme import Scheme
-from jgeo.objective.couplings import Coupling
 from jgeo.workflow import report
 from jgeo.workflow.folder import Folder
 from jgeo.workflow.inverting import invert_problems
@@ -110,7 +110,7 @@ class Workflow:
         prior: Prior | str | None = None,
         *,
         solver: Solver | str | None = None,
-        coupling: Coupling | str | None = None,
+        coupling: AnyCoupling | str | None = None,
         scheme: Scheme | str | None = None,
         weight: float | None = None,
         progress: bool = False,

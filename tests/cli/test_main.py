@@ -4,8 +4,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from jgeo.cli import COMMANDS, cache, main
-from jgeo.cli.cache import keep_compiled_code
+from jgeo.cli import COMMANDS, main
+from jgeo import runtime
+from jgeo.runtime import keep_compiled_code
 
 
 @pytest.mark.parametrize("command", COMMANDS)
@@ -30,7 +31,7 @@ def settings(monkeypatch, tmp_path):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     changed = {}
     config = SimpleNamespace(values={"jax_enable_compilation_cache": True}, update=changed.__setitem__)
-    monkeypatch.setattr(cache, "jax", SimpleNamespace(config=config))  # whatever the environment has set
+    monkeypatch.setattr(runtime, "jax", SimpleNamespace(config=config))  # whatever the environment has set
     return changed
 
 

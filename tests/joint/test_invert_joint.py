@@ -216,6 +216,26 @@ def test_gradients_match_differences(scheme):
     assert np.all(np.abs(differences) > 1e-3)
 
 
+@pytest.mark.parametrize("scheme", [jgeo.Sequential, jgeo.Penalised])
+def test_the_default_gradient_through_two_problems_and_automatic_weights_matches_differences(scheme):
+    def loss(x, **options):
+        problems = {
+            "density": profile.problem("gravity", depth_exponent=x[0]),
+            "magnetisation": profile.problem("magnetic", depth_exponent=x[1], bounds=(0, None)),
+        }
+        joint = jgeo.invert_joint(problems, **options)
+        return sum(jnp.sum((model - BODY) ** 2) for model in joint.models.values())
+
+    x = np.array([1.3, 2.1])
+    limits = {"inner": 2400} if scheme is jgeo.Sequential else {"inner": 2400, "iterations": 200}
+    tight = {"scheme": scheme(tolerance=1e-9, **limits), "solvers": EXACT}
+    differences = [(loss(x + h, **tight) - loss(x - h, **tight)) / 2e-4 for h in 1e-4 * np.eye(2)]
+    np.testing.assert_allclose(
+        jax.jit(jax.grad(lambda x: loss(x, scheme=scheme())))(x), differences, rtol=2e-3
+    )
+    assert np.all(np.abs(differences) > 1e-2)
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
@@ -224,6 +244,8 @@ def test_gradients_match_differences(scheme):
         ({"trust": {"density": 0.0}}, "must be positive"),
         ({"solvers": {"density": "lsqr"}}, "give an instance"),
         ({"coupling": "gramian"}, "give a function"),
+        ({"coupling": lambda a, b, mesh: jnp.sum((a - b) ** 2) - 1e9}, "remove its offset"),
+        ({"scheme": jgeo.Simultaneous()}, "give an instance"),
         ({"scheme": jgeo.Sequential}, "give an instance"),
         ({"guides": {"v": BODY.T}}, "has shape"),
         ({"guides": {"v": BODY * np.nan}}, "finite in rock"),

@@ -88,10 +88,25 @@ def test_jit_and_vmap_give_what_plain_calls_do(scheme):
     batch, plain = jax.jit(jax.vmap(invert))(jnp.array([0.25, 0.31])), invert(0.31)
     np.testing.assert_allclose(batch["velocity"].model[1], plain["velocity"].model, rtol=1e-4)
     assert not np.allclose(*batch["velocity"].model, rtol=1e-3)
-    steps = getattr(scheme, "steps", (1, 1))
-    assert all(
-        plain.separate[name].iterations <= n * plain.iterations for name, n in zip(plain, steps, strict=True)
-    )
+
+
+@pytest.mark.filterwarnings("ignore::jgeo.OffTargetWarning")
+@pytest.mark.parametrize(
+    ("scheme", "allowed"),
+    [(jgeo.Simultaneous(iterations=2), [2, 2]), (jgeo.Alternating(iterations=2, steps=(1, 2)), [2, 4])],
+    ids=["at once", "alternating"],
+)
+def test_the_separate_inversions_get_as_many_iterations_as_the_joint_one(scheme, allowed):
+    joint = jgeo.invert_with_law(*problems(), scheme)  # too few for either to finish by itself
+    assert joint.iterations == 2
+    assert [alone.iterations for alone in joint.separate.values()] == allowed
+
+
+def test_a_law_sees_the_value_that_it_closes_over_now():
+    law = jgeo.Law(lambda v: factor * v**0.25, lambda d: (d / factor) ** 4)
+    for factor in (0.31, 0.35):
+        velocity, density = jgeo.invert_with_law(*problems(), law=law).models.values()
+        np.testing.assert_allclose(density, factor * (velocity**0.25 - BACKGROUND**0.25), atol=1e-12)
 
 
 def test_a_law_that_the_data_contradict_ends_off_target():

@@ -36,9 +36,9 @@ def test_any_draw_in_any_unit_is_fitted_without_fitting_its_noise(seed, power):
     assert result.model.min() >= 0
 
 
-def test_the_default_reaches_the_bounded_minimum_on_a_small_mesh():
+def test_the_default_reaches_the_bounded_minimum_to_its_tolerance():
     p = profile.problem("magnetic", bounds=(0, None))
-    assert profile.error(jgeo.invert(p).model, jgeo.invert(p, EXACT).model) < 0.005
+    assert profile.error(jgeo.invert(p).model, jgeo.invert(p, EXACT).model) < jgeo.GaussNewton().tolerance
 
 
 def test_a_bounded_step_that_fixed_the_wrong_cells_is_not_taken_for_convergence():

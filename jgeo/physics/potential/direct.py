@@ -36,6 +36,8 @@ class Dense(Product):
 
 
 class Recomputed(Product):
+    needs_double = True  # in float32 the corner functions of distant cells cancel to noise
+
     kernel: Kernel
     edges: tuple[Array, ...]
     points: Float[Array, "n 3"]

@@ -34,7 +34,11 @@ class CellField(eqx.Module):
     product: Product
     air: Int[Array, "*columns"] | None
     shape: tuple[int, ...] = eqx.field(static=True)  # channels, layers, rows, columns
-    dtype: np.dtype = eqx.field(static=True)
+    zero: Float[Array, ""]  # in the precision of the arithmetic, so that casting the leaves changes that
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.zero.dtype
 
     @jax.jit
     def __call__(self, model: Float[Array, "*shape"]) -> Float[Array, " n"]:
@@ -104,7 +108,7 @@ def _fields(
     cells = len(form), layers, math.prod(columns[:-1]), columns[-1]
     air = None if mesh.ground is None else jax.device_put(mesh.air)
     return {
-        "function": CellField(plan.build(), air, cells, dtype),
+        "function": CellField(plan.build(), air, cells, jax.device_put(np.zeros((), dtype))),
         "mesh": mesh,
         "model_shape": mesh.shape if len(form) == 1 else (len(form), *mesh.shape),
         "method": plan.method,

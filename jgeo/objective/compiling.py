@@ -1,0 +1,144 @@
+"""What a compiled program depends on: shapes, and the user's own code as it reads now.
+
+JAX keys its programs on everything static, and knows a function only by its identity. So labels, a mesh's
+origin and Python floats would compile needlessly, while a function whose closure changed would not.
+"""
+
+import contextvars
+import copy
+import functools
+import hashlib
+from collections.abc import Callable
+from numbers import Number
+from typing import Any, TypeVar
+
+import equinox as eqx
+import jax
+import numpy as np
+from jax.extend.core import ClosedJaxpr, Jaxpr
+from jaxtyping import PyTree
+
+from jgeo.mesh import Mesh
+from jgeo.objective.checks import traced
+from jgeo.physics.operator import Wrapped
+
+Tree = TypeVar("Tree")
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_values_only = contextvars.ContextVar("values_only", default=False)
+
+
+def replaced(module: Tree, **fields: Any) -> Tree:
+    """A copy with other values in these fields, static or not, and without running `__init__`."""
+    twin = copy.copy(module)
+    for name, value in fields.items():
+        object.__setattr__(twin, name, value)
+    return twin
+
+
+def _is_foreign(node: Any) -> bool:
+    if (
+        eqx.is_array(node)
+        or node is None
+        or isinstance(node, Number | str)
+        or type(node) in (tuple, list, dict)
+    ):
+        return False
+    return (getattr(node, "__module__", None) or "").partition(".")[0] != "jgeo"
+
+
+def has_foreign_code(*trees: PyTree) -> bool:
+    """Whether any function or class in the trees is not jgeo's own."""
+    return any(map(_is_foreign, jax.tree.leaves(trees, is_leaf=_is_foreign)))
+
+
+def stamp(probe: Callable[..., Any], *arguments: Any) -> object:
+    """A digest of what `probe` computes now, with the values that it closes over."""
+    numbers, rest = eqx.partition(arguments, eqx.is_array)
+    program = jax.make_jaxpr(lambda x: eqx.filter(probe(*eqx.combine(x, rest)), eqx.is_array))(numbers)
+    if traced(program.consts):  # these belong to one trace, so no program can be used again
+        return object()
+    digest = hashlib.sha1(str(program).encode(), usedforsecurity=False)
+
+    def visit(item: Any) -> None:
+        if isinstance(item, ClosedJaxpr):
+            for value in item.consts:
+                visit(value)
+        if isinstance(item, ClosedJaxpr | Jaxpr):
+            for equation in item.eqns:
+                visit([*equation.params.values(), *(getattr(v, "val", None) for v in equation.invars)])
+        elif isinstance(item, list | tuple):
+            for part in item:
+                visit(part)
+        elif hasattr(item, "dtype") and hasattr(item, "__array__") and not traced(item):
+            is_key = jax.dtypes.issubdtype(item.dtype, jax.dtypes.prng_key)
+            digest.update(np.asarray(jax.random.key_data(item) if is_key else item).tobytes())
+
+    visit(program)
+    return digest.hexdigest()
+
+
+@functools.lru_cache(maxsize=16)
+def at_zero(mesh: Mesh) -> Mesh:
+    """The same cells with the origin at zero."""
+    if mesh.ground is None:
+        return Mesh(mesh.widths)
+    moved = Mesh(mesh.widths, ground=np.round(mesh.ground - mesh.origin[-1], 6))
+    return moved if np.array_equal(moved.air, mesh.air) else mesh
+
+
+def anonymous(tree: Tree) -> Tree:
+    """`tree` without labels, with its floats as arrays, and with its meshes at zero.
+
+    Foreign nodes stay as they are, since their code may read any of these.
+    """
+
+    def strip(node: Any) -> Any:
+        if _is_foreign(node):
+            return node
+        if isinstance(node, Wrapped):
+            function, mesh = anonymous((node.function, node.mesh))
+            facts = {"linear": node.linear, "decay": float(node.decay > 0), "positions": node.positions}
+            return Wrapped(function, mesh, model_shape=mesh and node.model_shape, **facts)
+        if isinstance(node, Mesh):
+            return at_zero(node)
+        return jax.device_put(node) if type(node) is float else node  # weakly typed, so float32 stays
+
+    return jax.tree.map(strip, tree, is_leaf=lambda n: isinstance(n, Wrapped | Mesh) or _is_foreign(n))
+
+
+def in_single_precision(tree: Tree) -> Tree:
+    """`tree` with its arrays in float32, but for the nodes that are marked `needs_double`."""
+    narrow = {np.dtype("float64"): np.float32, np.dtype("complex128"): np.complex64}
+
+    def cast(node: Any) -> Any:
+        return node.astype(narrow[node.dtype]) if eqx.is_array(node) and node.dtype in narrow else node
+
+    return jax.tree.map(cast, tree, is_leaf=lambda node: getattr(node, "needs_double", False))
+
+
+def compiled(function: Function) -> Function:
+    """`eqx.filter_jit`, with a leaner program for concrete arguments, of which no derivative can be asked."""
+
+    @functools.wraps(function)
+    def plainly(*arguments: Any) -> Any:
+        token = _values_only.set(True)
+        try:
+            return function(*arguments)
+        finally:
+            _values_only.reset(token)
+
+    lean, full = eqx.filter_jit(plainly), eqx.filter_jit(function)
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        if _values_only.get():
+            return function(*arguments)
+        return (full if traced(arguments) else lean)(*arguments)
+
+    return call  # type: ignore[return-value]
+
+
+def may_differentiate() -> bool:
+    """False inside a lean program, where tracing a derivative rule would be wasted time."""
+    return not _values_only.get()
