@@ -11,7 +11,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from experiments.benchmarks.forward import operator_for, product_seconds, transposed
+from experiments.benchmarks.forward import operator_for, transposed
 from experiments.common import print_table
 from jgeo import Mesh
 
@@ -27,42 +27,48 @@ def hill(columns: int, layers: np.ndarray) -> Mesh:
     return Mesh(box.widths, ground=ground(*np.meshgrid(*box.centres[:2])))
 
 
-def measure(kind: str, steps: bool, stations: np.ndarray, reference: np.ndarray) -> dict[str, Any]:
-    mesh = hill(36, np.r_[np.full(22, 25.0), 50, 100, 150, 250])
-    start = time.perf_counter()
-    operator = operator_for(kind, mesh, stations, steps=steps, method="fft-interpolated")
-    setup = time.perf_counter() - start
-    error = operator(np.ones(mesh.shape))[:COMPARED] - reference
+def product_milliseconds(operators: list[Any], model: jax.Array, data: jax.Array) -> np.ndarray:
+    """Median processor times, forward and transposed. Taking turns, all share any disturbance."""
+    times = np.zeros((41, len(operators), 2))
+    for repeat, index, back in np.ndindex(times.shape):
+        operator, start = operators[index], time.process_time()
+        (transposed(operator, model, data) if back else operator(model)).block_until_ready()
+        times[repeat, index, back] = time.process_time() - start
+    return 1e3 * np.median(times, axis=0)
+
+
+def compare(kind: str, stations: np.ndarray) -> list[dict[str, Any]]:
+    mesh, fine = hill(36, np.r_[np.full(22, 25.0), 50, 100, 150, 250]), hill(144, np.array([1100.0]))
+    reference = np.asarray(operator_for(kind, fine, stations[:COMPARED], method="dense")(np.ones(fine.shape)))
     rng = np.random.default_rng(0)
     model, data = jax.device_put((rng.normal(size=mesh.shape), rng.normal(size=len(stations))))
-    forward, backward = product_seconds(operator, model, 51)
-    return {
-        "data": kind,
-        "top cells": "whole" if steps else "cut",
-        "RMS error/range": np.sqrt(np.mean(error**2)) / np.ptp(reference),
-        "largest": np.abs(error).max() / np.ptp(reference),
-        "set-up s": setup,
-        "forward ms": 1e3 * forward,
-        "transposed ms": 1e3 * backward,
-        "dot test": abs(
-            np.vdot(model, transposed(operator, model, data)) / np.vdot(operator(model), data) - 1
-        ),
-    }
+    operators, rows = [], []
+    for steps in (True, False):
+        start = time.process_time()
+        operators.append(operator := operator_for(kind, mesh, stations, steps=steps))
+        setup = time.process_time() - start
+        error = (operator(np.ones(mesh.shape))[:COMPARED] - reference) / np.ptp(reference)
+        back = np.vdot(model, transposed(operator, model, data))
+        rows.append({
+            "data": kind,
+            "top cells": "whole" if steps else "cut",
+            "method": operator.method,
+            "RMS error/range": np.sqrt(np.mean(error**2)),
+            "largest": np.abs(error).max(),
+            "dot test": abs(back / np.vdot(operator(model), data) - 1),
+            "set-up s": setup,
+        })  # fmt: skip
+    whole, cut = times = product_milliseconds(operators, model, data)
+    nearer = rows[0]["RMS error/range"] / rows[1]["RMS error/range"]
+    print(f"{kind}: {nearer:.1f} times nearer, for {cut.sum() / whole.sum():.2f} times the cost of a product")
+    return [row | {"forward ms": a, "transposed ms": b} for row, (a, b) in zip(rows, times, strict=True)]
 
 
 def main() -> None:
     warnings.filterwarnings("ignore", "stations")
     places = np.random.default_rng(0).uniform(100, 1700, (1500, 2))
-    stations, fine = np.c_[places, ground(*places.T)], hill(144, np.array([1100.0]))
-    rows = []
-    for kind in ("gravity", "magnetic"):
-        reference = operator_for(kind, fine, stations[:COMPARED], method="dense")(np.ones(fine.shape))
-        whole, cut = (measure(kind, steps, stations, np.asarray(reference)) for steps in (True, False))
-        rows += [whole, cut]
-        nearer = whole["RMS error/range"] / cut["RMS error/range"]
-        costs = (cut[key] / whole[key] for key in ("forward ms", "transposed ms"))
-        print("{}: {:.1f} times nearer, for {:.2f} and {:.2f} times the cost".format(kind, nearer, *costs))
-    print_table(rows)
+    stations = np.c_[places, ground(*places.T)]
+    print_table([row for kind in ("gravity", "magnetic") for row in compare(kind, stations)])
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from experiments.common import data_path, print_table, save_figure
 from jgeo.cli import main as command
 
 OUT = "out/bushveld"
-# Longitude and latitude of places on the mafic limbs, and on the granite between and south of them.
+# Rough longitudes and latitudes of the mafic limbs, and of the granite between and south of them.
 PLACES = {
     "western limb": (27.3, -25.5),
     "eastern limb": (29.9, -24.7),
@@ -47,8 +47,8 @@ def main() -> None:
     for key, column in zip("ABC", ("gravity", "free_air", "bouguer"), strict=True):
         dots = axes[key].scatter(east / 1e3, north / 1e3, 6, table[column], cmap="viridis")
         figure.colorbar(dots, label="mGal", shrink=0.8)
-    signed = {"cmap": "RdBu_r", "vmin": -0.3, "vmax": 0.3}
-    figure.colorbar(axes["D"].pcolormesh(x, y, mean, **signed), label="g/cm³", shrink=0.8)
+    signed = {"cmap": "RdBu_r", "vmin": -0.2, "vmax": 0.2}
+    figure.colorbar(axes["D"].pcolormesh(x, y, mean, **signed), extend="both", label="g/cm³", shrink=0.8)
     for name, place in zip(PLACES, places, strict=True):
         axes["D"].plot(*place, "k.")
         axes["D"].annotate(name, place, xytext=(3, 3), textcoords="offset points", fontsize=8)

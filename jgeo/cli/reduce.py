@@ -40,7 +40,7 @@ def _bases(given: list[list[str]] | None) -> dict[str, float] | str | None:
     try:
         return {name: float(value) for name, value in given}
     except ValueError:
-        raise InputError("give each of several bases as --base STATION MGAL, after the file's name") from None
+        raise InputError("give each base as --base STATION MGAL; only a single one may lack MGAL") from None
 
 
 def run(args: argparse.Namespace) -> int:

@@ -65,7 +65,7 @@ def reduce(
             first, value = next(iter(tied.attrs["bases"].items()))
             if abs(value) < 900_000:
                 anchors = (rows["station"] == first).to_numpy()
-            if not {"latitude", "elevation"} <= set(rows):
+            if "elevation" not in rows or not {"latitude", "easting", "distance"} & set(rows):
                 warn(f"{file} does not place its stations, so there are no anomalies; give stations=F")
                 return Reduction(table, np.nan, np.nan, np.nan, notes)
         for role, remedy in (
@@ -74,7 +74,8 @@ def reduce(
         ):
             if role not in rows:
                 raise InputError(f"the stations have no {role}, which normal gravity needs; give {remedy}")
-        ground = None if topography is None else _ground(topography, rows, crs)
+    ground = None if topography is None else _ground(topography, rows, crs)
+    with about(os.fspath(file)):
         zero = None
         if (
             anchors is not None

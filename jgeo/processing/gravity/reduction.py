@@ -163,7 +163,7 @@ def _terrain(
         f"flat-topped cells of {np.diff(dem.east)[0]:.4g}×{np.diff(dem.north)[0]:.4g} m on a flat Earth, "
         f"to at least {margin.min():,.0f} m from each station; beyond them, level ground at {level:,.0f} m"
     )
-    uneven = dem.rim.std()
+    uneven = dem.rim.std() if beyond is None else 0.0
     if (exposed := SLAB * CRUST * uneven**2 / (2 * np.hypot(margin, uneven) + 1e-9) > 0.5).any():
         warn(
             f"{exposed.sum():,} stations are so near the topography's uneven rim that ground beyond it "
