@@ -91,6 +91,9 @@ def _print_fit(result: Result | JointResult) -> None:
             fit, target = f"{data.chi2 / count:.3g}", f"{data.target / count:.3g}"
             rows.append((data.kind, f"{count:,}", fit, target, f"{data.rms:.3g} {data.unit}", data.operator))
     print_table(rows)
+    for model, member in members(result).items():
+        if said := [f"{name}: {text}" for name, text in member.notes if name in ("terrain", "stations")]:
+            print(f"{model}:", "; ".join(said))
     if isinstance(result, JointResult):
         first = f" (separately {result.history['cross_gradient'][0]:.3g})" * (result.coupling != "none")
         print(f"RMS cross-gradient {float(result.cross_gradient):.3g}{first}")
