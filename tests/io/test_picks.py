@@ -21,7 +21,7 @@ def ends(picks):
         "shot_x,shot_z,receiver_x,receiver_z,time_ms,sigma",
         "SX,SZ,GX,GZ,t/ms,err/ms",
         "Source Distance (m),Source Elevation,Geophone Distance,Geophone Elevation,First Break (ms),Error",
-        "x_src,y_src,x_rec,y_rec,traveltime (milliseconds),std",
+        "x_src,z_src,x_rec,z_rec,traveltime (milliseconds),std",
     ],
 )
 def test_a_table_of_picks(file, header):
@@ -29,6 +29,14 @@ def test_a_table_of_picks(file, header):
     assert ends(picks).tolist() == [[0, 10, 20, 11], [0, 10, 40, 12], [40, 12, 20, 11]]
     np.testing.assert_allclose([picks.values, picks.sigma], [[0.025, 0.045, 0.024], [1e-3, 2e-3, 1e-3]])
     assert (summarise(path)["positions"], summarise(path)["shots"]) == (3, 2)
+
+
+def test_y_without_z_is_elevation_unless_it_is_called_northing(file):
+    with pytest.warns(UserWarning, match="y was taken as elevation"):
+        assert ends(read_survey(file("sx,sy,rx,ry,t_ms,n\n" + ROWS)))[0].tolist() == [0, 10, 20, 11]
+    with pytest.warns(UserWarning, match="no elevations"):
+        picks = read_survey(file("s_east,s_north,r_east,r_north,t_ms,n\n" + ROWS))
+    assert picks.stations[0].tolist() == [0, 10, 0]
 
 
 def test_times_without_a_unit_are_seconds_unless_no_wave_is_so_slow(file):

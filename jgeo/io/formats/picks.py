@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from jgeo.errors import InputError
-from jgeo.io.formats.sgt import profile_axes
 from jgeo.io.meaning.columns import ROLES, SIGMA, Columns, split_header, unit_size
 from jgeo.io.meaning.points import place_points
 from jgeo.io.meaning.positions import read_horizontal
@@ -37,6 +36,7 @@ _ROLES = {
     ),
     "sigma": (f"((travel_?)?time_|t_?|pick_)?{SIGMA}",),
 }
+_HIGHEST = 9000.0  # m: no ground is higher
 _SLOWEST = 20.0  # m/s: no wave in the ground is slower, and none is 1,000 times as fast
 
 
@@ -131,13 +131,11 @@ def _positions(found: Columns, headers: dict[str, str], crs: str | None) -> tupl
         y is not None
         and z is None
         and depth is None
-        and "north" not in headers.get("shot_y", "north").lower()
+        and placed is None
+        and _is_vertical(x, y, headers["shot_y"])
     ):
-        points = np.unique(np.c_[x, y][np.isfinite(x + y)], axis=0)
-        if np.abs(points[:, 1]).max() < 9000 and profile_axes(
-            {"x": points[:, 0], "y": points[:, 1], "z": 0 * points[:, 0]}, path
-        ) == ["x", "y"]:
-            y, z = None, y
+        warn(f"{path} has x and y but no z, so y was taken as elevation; if it is northing, add z")
+        y, z = None, y
     if z is None:
         warn(f"{path} has no elevations: the ground was put at 0 m; give shot_z and receiver_z")
     z = (np.zeros(2 * count) if z is None else z) - (0 if depth is None else depth)
@@ -146,6 +144,15 @@ def _positions(found: Columns, headers: dict[str, str], crs: str | None) -> tupl
     if placed is None:
         points, placed = place_points(points, path, crs, own, converted=bool(found.unit(headers["shot_x"])))
     return points.reshape(2, count, -1), placed if len(axes) == 3 else None
+
+
+def _is_vertical(x: np.ndarray, y: np.ndarray, header: str) -> bool:
+    """Whether a column called y could be the elevation along a profile, or in a pair of boreholes."""
+    if "north" in header.lower() or np.nanmax(np.abs(y)) > _HIGHEST:
+        return False
+    x, y = np.unique(np.c_[x, y][np.isfinite(x + y)], axis=0).T
+    steep = np.abs(np.diff(y)) > 2 * np.diff(x)
+    return bool(2 * steep.sum() <= steep.size or y.max() <= 0 or len(np.unique(x)) <= 2)
 
 
 def _times(

@@ -61,7 +61,7 @@ def parse_sgt(source: Source) -> Picks:
             f"{path}, line {rows[-1][0]}: more rows than the counts announce; correct the counts"
         )
 
-    axes = profile_axes(positions, path)
+    axes = _axes(positions, path)
     stations = _points(positions, axes, path)
     for name in "sg":
         if (bad := np.flatnonzero(~np.isin(picks[name], np.arange(len(stations)) + 1))).size:
@@ -113,7 +113,7 @@ def _in_si_units(names: list[str], matrix: np.ndarray, path: PathLike) -> Block:
     return block
 
 
-def profile_axes(positions: Block, path: PathLike) -> list[str]:
+def _axes(positions: Block, path: PathLike) -> list[str]:
     """The coordinates in use. A profile keeps its vertical in y or in z, and leaves the other at zero."""
     if "y" not in positions or "z" not in positions:
         return ["x", "y" if "y" in positions else "z"]
