@@ -31,12 +31,14 @@ from jgeo.objective.couplings import (
     likeness,
     normalised_cross_gradient,
 )
+from jgeo.objective.dip import DipSmoothness
 from jgeo.objective.petrophysics import Law, gardner
 from jgeo.objective.problem import Problem
 from jgeo.objective.regularisers import Regulariser, Smallness, Smoothness, TotalVariation
 from jgeo.objective.tomography import tomography
 from jgeo.physics import Gravity, Magnetic, Operator, Traveltime
 from jgeo.priors import Prior
+from jgeo.priors.smooth import Smooth
 from jgeo.runtime import keep_compiled_code
 from jgeo.solvers.compact import Compact
 from jgeo.solvers.data_space import DataSpace
@@ -73,6 +75,7 @@ __all__ = [
     "Compact",
     "Coupling",
     "DataSpace",
+    "DipSmoothness",
     "Discrepancy",
     "Field",
     "GaussNewton",
@@ -105,6 +108,7 @@ __all__ = [
     "Sequential",
     "Simultaneous",
     "Smallness",
+    "Smooth",
     "Smoothness",
     "Solver",
     "State",
