@@ -3,6 +3,7 @@ import os
 import pkgutil
 from pathlib import Path
 
+import jax
 import matplotlib
 import pytest
 from hypothesis import settings
@@ -24,3 +25,10 @@ def data():
     if not os.environ.get("JGEO_DATA"):
         pytest.skip("JGEO_DATA does not name the folder of public data (see docs/data.md)")
     return Path(os.environ["JGEO_DATA"])
+
+
+@pytest.fixture(autouse=True, scope="module")
+def quick_compiling(request):
+    """Tiny inversions spend their time in the compiler, so there it leaves the machine code unoptimised."""
+    tiny = request.path.parent.name in ("joint", "objective", "solvers", "released")
+    jax.config.update("jax_disable_most_optimizations", tiny and "tomography" not in request.path.name)

@@ -46,13 +46,13 @@ def _automatic_trust(problem: Problem, model: Model) -> Scalar:
     return jnp.maximum(loose.sum() / float(rock), LEAST_LOOSE).astype(model.dtype) ** -2
 
 
-def _freedom(problem: Problem, unknowns: Array, result: Result) -> Scalar:
+def _freedom(problem: Problem, unknowns: Array, result: Result, tikhonov: bool) -> Scalar:
     """About how many degrees of freedom the data determine.
 
     At a regularised optimum α·penalty counts them, and it equals −residual·(the data of the model's
     departure), which needs no α. The scatter of χ² is added as a floor.
     """
-    if problem.layout is not None:
+    if problem.layout is not None or (tikhonov and problem.quadratic):
         cost = result.alpha * problem.penalty(unknowns)
     else:
         signal = problem.linearise(unknowns).push(unknowns - problem.reference)
@@ -125,7 +125,7 @@ class System(eqx.Module):
         self.base = JointObjective(problems, coupling, alphas=0.0, scales=self.scales, guides=guides)
 
         tikhonov = np.array([s.minimises_penalty for s in solvers])
-        self.freedom = jnp.stack(list(map(_freedom, tasks, found, separate)))
+        self.freedom = jnp.stack(list(map(_freedom, tasks, found, separate, tikhonov)))
         penalties = jnp.stack([p.penalty(x) for p, x in zip(tasks, found, strict=True)])
         self.strengths = jnp.where(tikhonov, self.alphas, ratio(self.freedom, penalties, 1.0))
         targets = jnp.stack([p.target for p in tasks])

@@ -74,7 +74,7 @@ class GaussNewton(Regularised):
             self.inner,
             diagonal,
             state.chi2 + cost,
-            self.tolerance**2 * cost,
+            jnp.minimum(self.tolerance, self.forcing**0.5) ** 2 * cost,
             residuals,
         )
 

@@ -12,6 +12,7 @@ from jgeo.solvers.cg import recent_rate, worth_going_on
 from jgeo.solvers.subproblem import Cells, Subproblem
 
 MOST_ROUNDS = 16
+PATIENCE = 10  # steps before a gain that is negligible in itself may end a solve; CG starts slowly
 
 
 class Walk(NamedTuple):
@@ -44,7 +45,7 @@ def projected_newton(local: Subproblem) -> tuple[Model, Array]:
     """
     origin = local.origin
     free = local.movable & (local.room(origin) > 0)
-    forcing = jnp.asarray(local.forcing, origin.value.dtype)
+    forcing, negligible = (jnp.asarray(x, origin.value.dtype) for x in (local.forcing, local.negligible))
 
     def turn(w: Walk) -> Walk:
         residual = w.cells * w.gradient
@@ -61,7 +62,7 @@ def projected_newton(local: Subproblem) -> tuple[Model, Array]:
         value, gain, rate = w.value - fall, w.gain + fall, recent_rate(w.rate, length * size, w.age)
 
         solving = (bend > 0) & (size > 0) & (w.age + 1 < local.steps)
-        solving &= worth_going_on(w.age + 1, rate, forcing * gain)
+        solving &= worth_going_on(w.age + 1, rate, jnp.maximum(forcing * gain, negligible * (w.age >= PATIENCE)))
         crossed = jnp.any(step != local.clip(step))
         good = (value <= (1 - 2 * forcing) * w.value) & (value <= 0)
         exhausted = (w.rounds + 1 >= MOST_ROUNDS) | (w.spent >= 2 * local.steps)

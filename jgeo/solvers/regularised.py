@@ -20,7 +20,7 @@ from jgeo.solvers.rule import Fixed, Rule, TargetMisfit, as_rule
 from jgeo.solvers.solver import Solver, State
 
 FIRST_SLOPE, SLOPES = 0.7, (0.25, 2.0)  # of dχ²/d(ln α) over α·penalty: the first guess, and its limits
-TELLING = 0.1  # the least change of ln α from which that slope is estimated
+TELLING = 3  # tolerances: the least change of ln α from which that slope is estimated
 SLACK = 4  # tolerances, by which the gain on offer and ln α may be off at the end
 MOST_LEVERAGE = 8  # by which that is cut where χ² hangs on α
 
@@ -106,12 +106,12 @@ class Regularised(Solver, Inexact):
         new = state.moved(problem, better.model, better.predicted, better.inner)
         cost = alpha * problem.penalty(new.model)
 
+        tolerance = jnp.maximum(self.tolerance, 10 * float(jnp.finfo(cost.dtype).eps) ** 0.75)
         moved = jnp.log(ratio(alpha, state.alpha, 1.0))
         secant = ratio(jnp.log(ratio(new.chi2, state.chi2, 1.0) + 1e-30) * new.chi2, moved * cost)
-        slope = jnp.where(jnp.abs(moved) > TELLING, jnp.clip(secant, *SLOPES), slope)
+        slope = jnp.where(jnp.abs(moved) > TELLING * tolerance, jnp.clip(secant, *SLOPES), slope)
         change = self.adjust(problem, new.chi2, cost, slope)
 
-        tolerance = jnp.maximum(self.tolerance, 10 * float(jnp.finfo(cost.dtype).eps) ** 0.75)
         # Without a regulariser, the yardstick is one standard deviation of the parameters.
         size = cost if problem.regulariser is not None else jnp.maximum(new.chi2 / len(problem.data), 1)
         solved = better.gain <= SLACK * tolerance**2 * size
