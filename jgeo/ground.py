@@ -123,6 +123,8 @@ def _stations(surveys: Surveys) -> list[Points]:
 
 def _height_over(points: Points, others: Points) -> float:
     """How far the points lie above the others, where the two come closest."""
+    if not np.ptp(points[:, -1]) and not np.ptp(others[:, -1]):  # both level, so there is nothing to search
+        return float(points[0, -1] - others[0, -1])
     distance, nearest = neighbours(points, others)
     return float(np.median((points[:, -1] - nearest[:, -1])[distance <= np.percentile(distance, 10)]))
 

@@ -47,7 +47,7 @@ def cache_folder() -> Path:
 
 
 def keep_compiled_code() -> None:
-    """Keep compiled programs on disk, for later processes, as the command line does. Call it before inverting.
+    """Keep compiled programs on disk, for later processes, as the command line does. Call it first.
 
     They go to `jgeo` in the user's cache directory. JAX's own variables come first, and without a writable
     place nothing is kept.

@@ -6,9 +6,12 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+ROOT = Path(__file__).parents[2]
 
 
 def warm_seconds(call: Callable[[], Any], repeats: int = 7) -> float:
@@ -32,10 +35,22 @@ sys.exit(code)
 """
 
 
-def watched(module: str, *arguments: object) -> tuple[list[str], dict[str, float]]:
-    """Run `python -m module` with no compilation cache: its lines of output, its `seconds` and peak `GB`."""
+def watched(
+    module: str, *arguments: object, cache: Path | None = None, package: Path | None = None
+) -> tuple[list[str], dict[str, float]]:
+    """Run `python -m module`: its lines of output, its `seconds` and its peak `GB`.
+
+    Args:
+        cache: a folder for compiled programs. Without one, none is kept or used.
+        package: a folder that holds another jgeo, to run in place of this one.
+    """
     command = [sys.executable, "-c", WATCHER, sys.executable, "-m", module, *map(str, arguments)]
-    environment = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false"}
+    environment = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": str(cache is not None).lower()}
+    environment |= {"JAX_COMPILATION_CACHE_DIR": str(cache)} if cache else {}
+    environment |= {
+        "PYTHONPATH": os.pathsep.join(map(str, filter(None, (package, ROOT)))),
+        "PYTHONSAFEPATH": "1",
+    }
     run = subprocess.run(command, stdout=subprocess.PIPE, text=True, env=environment, check=False)
     if run.returncode:
         raise RuntimeError(f"{module} {arguments} failed:\n{run.stdout[-2000:]}")
@@ -44,9 +59,9 @@ def watched(module: str, *arguments: object) -> tuple[list[str], dict[str, float
     return lines, {"seconds": seconds, "GB": peak * (1 if sys.platform == "darwin" else 1024) / 1e9}
 
 
-def cold_process(module: str, *arguments: object) -> dict[str, Any]:
+def cold_process(module: str, *arguments: object, **options: Any) -> dict[str, Any]:
     """The JSON object on a `watched` module's last line, with its `seconds` and `GB`."""
-    lines, usage = watched(module, *arguments)
+    lines, usage = watched(module, *arguments, **options)
     return json.loads(lines[-1]) | usage
 
 

@@ -1,11 +1,15 @@
 """The `jgeo` command: one module a subcommand, and their errors as messages."""
 
 import argparse
+import atexit
+import contextlib
+import gc
 import importlib
 import importlib.metadata
 import os
 import re
 import sys
+import threading
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -95,10 +99,23 @@ def _parser() -> argparse.ArgumentParser:
 
 def _set_up_process(command: str) -> None:
     os.environ["MPLBACKEND"] = "agg"  # figures only go to files
+    # Imports and tracing make millions of objects that last. Searching those for cycles is wasted time.
+    gc.freeze()
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    if command in ("demo", "invert"):
+        threading.Thread(target=_import_ahead).start()
     if command != "info":
         keep_compiled_code()
     if hasattr(sys.stdout, "reconfigure"):  # a console without Greek letters must not end the run
         sys.stdout.reconfigure(errors="replace")
+
+
+def _import_ahead() -> None:
+    """Load what the output needs, while the compiler and the solver leave the interpreter idle."""
+    for module in ("matplotlib.pyplot", "matplotlib.backends.backend_agg", "h5netcdf"):
+        with contextlib.suppress(Exception):  # the import that needs it will say what is wrong
+            importlib.import_module(module)
 
 
 def _say(level: str, message: object) -> None:

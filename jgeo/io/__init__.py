@@ -9,7 +9,8 @@ if TYPE_CHECKING:
     from jgeo.io.formats.vtk import write_vtk
     from jgeo.io.grids import read_grid, write_grid
     from jgeo.io.lines import read_lines
-    from jgeo.io.results import load_result, save_result
+    from jgeo.io.result_layout import save_result
+    from jgeo.io.results import load_result
     from jgeo.io.surveys import read_survey, read_topography, write_survey, write_topography
     from jgeo.io.tables import read_table, write_table
 
@@ -42,6 +43,7 @@ def __getattr__(name: str) -> Any:
             "formats.ubc_meshes",
             "tables",
             "surveys",
+            "result_layout",
             "grids",
             "lines",
             "results",

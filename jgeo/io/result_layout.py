@@ -1,20 +1,27 @@
-"""A result as a dataset in the layout that docs/results.md describes.
+"""Writing a result in the layout that docs/results.md describes.
 
 Every release must read what this writes. The words below belong to the file, not to the classes: if a class
 changes, change the mapping. Add roles freely; to change the meaning of one, raise `VERSION`.
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib.metadata import version
-from typing import Any
+from numbers import Real
+from pathlib import Path
+from typing import Any, NamedTuple
 
+import h5netcdf
+import h5py
 import numpy as np
-import xarray as xr
 
+from jgeo.errors import InputError
+from jgeo.io.atomic import atomic_path
+from jgeo.io.text.encoding import PathLike
 from jgeo.joint.members import MODEL_UNITS, members
 from jgeo.joint.result import JointResult
 from jgeo.mesh import Mesh
+from jgeo.objective.checks import traced
 from jgeo.solvers.result import STATUSES, Outcome, Result
 
 FORMAT, VERSION = "jgeo result", 1
@@ -25,7 +32,63 @@ AXES = {
 }
 
 
-def as_dataset(result: Result | JointResult) -> xr.Dataset:
+class Variable(NamedTuple):
+    dims: tuple[str, ...]
+    values: np.ndarray
+    attrs: Mapping[str, Any]
+
+
+def _variable(dims: str | Sequence[str], values: Any, attrs: Mapping[str, Any] | None = None) -> Variable:
+    return Variable((dims,) if isinstance(dims, str) else tuple(dims), np.asarray(values), attrs or {})
+
+
+def save_result(
+    path: PathLike, result: Result | JointResult, *, attrs: Mapping[str, str | float] | None = None
+) -> None:
+    """Write a result, or a batch of them, to netCDF. `xarray.open_dataset` shows its models by name.
+
+    Args:
+        attrs: text or numbers to keep as the file's attributes, such as {"crs": survey.crs}.
+    """
+    if traced(result):
+        raise InputError("the result is traced; return it from jit or vmap, and save it there")
+    variables, own = _laid_out(result)
+    for key, value in (attrs or {}).items():
+        usable = (
+            re.fullmatch(r"[^\W\d_]\w*", key)
+            and isinstance(value, str | Real)
+            and not isinstance(value, bool)
+        )
+        if key in own or not usable:
+            raise InputError(
+                f"attrs[{key!r}] is {value!r}; give text or a number, under one word "
+                f"other than {', '.join(own)}"
+            )
+    with atomic_path(path) as temporary:
+        temporary.touch()  # for a plain message if the folder is read-only
+        _write(temporary, variables, own | dict(attrs or {}))
+
+
+def _write(path: Path, variables: Mapping[str, Variable], attrs: Mapping[str, Any]) -> None:
+    """Through h5netcdf alone: xarray takes longer to import than a small inversion to run."""
+    with h5netcdf.File(path, "w") as file:
+        file.attrs.update(attrs)
+        file.dimensions = {
+            d: n for v in variables.values() for d, n in zip(v.dims, v.values.shape, strict=True)
+        }
+        for name, (dims, values, facts) in variables.items():
+            options: dict[str, Any] = {"fillvalue": np.nan} if values.dtype.kind == "f" else {}
+            if facts.get("role") == "air":
+                options |= {"compression": "gzip", "compression_opts": 1}
+            if values.dtype.kind == "U":
+                values, options = values.astype(object), {"dtype": h5py.string_dtype()}
+            elif values.dtype == bool:
+                values, facts = values.astype(np.int8), {**facts, "dtype": "bool"}
+            file.create_variable(name, dims, data=values, **options).attrs.update(facts)
+
+
+def _laid_out(result: Result | JointResult) -> tuple[dict[str, Variable], dict[str, Any]]:
+    """The file's variables, and its attributes."""
     named = members(result)
     file = _Builder(result.mesh, np.shape(result.code))
     attrs = {"format": FORMAT, "format_version": VERSION, "source": f"jgeo {version('jgeo')}"}
@@ -61,8 +124,8 @@ def as_dataset(result: Result | JointResult) -> xr.Dataset:
         file.add(None, "trust", result.trust, ["problem"])
         file.add(None, "cross_gradient", result.cross_gradient)
         file.add(None, "likeness", result.likeness)
-        file.variables["problem"] = xr.Variable("problem", list(map(str, named)))
-    return xr.Dataset(file.variables, attrs=attrs)
+        file.variables["problem"] = _variable("problem", list(map(str, named)))
+    return file.variables, attrs
 
 
 class _Builder:
@@ -71,7 +134,7 @@ class _Builder:
     def __init__(self, mesh: Mesh, batch: tuple[int, ...]) -> None:
         self.mesh = mesh
         self.batch = ["batch" if axis == 0 else f"batch_{axis + 1}" for axis in range(len(batch))]
-        self.variables: dict[str, xr.Variable] = {}
+        self.variables: dict[str, Variable] = {}
         self.axes = () if mesh is None else mesh.coordinates
         widths = [f"{name}_width" for name in self.axes]
         self.taken = {
@@ -98,7 +161,7 @@ class _Builder:
         dims = [*self.batch, *dims]
         dims += [self.fresh(f"{name}_axis") for _ in range(values.ndim - len(dims))]
         stated = {key: value for key, value in attrs.items() if not isinstance(value, str | None) or value}
-        self.variables[name] = xr.Variable(dims, values, stated)
+        self.variables[name] = _variable(dims, values, stated)
         return name
 
     def add(
@@ -118,18 +181,18 @@ class _Builder:
         if mesh is None:
             return
         for name, centres, widths in zip(mesh.coordinates, mesh.centres, mesh.widths, strict=True):
-            self.variables[name] = xr.Variable(name, centres, metres | AXES.get(name, {}))
-            self.variables[f"{name}_width"] = xr.Variable(name, widths, metres)
-        self.variables["origin"] = xr.Variable("axis", np.array(mesh.origin), metres)
+            self.variables[name] = _variable(name, centres, metres | AXES.get(name, {}))
+            self.variables[f"{name}_width"] = _variable(name, widths, metres)
+        self.variables["origin"] = _variable("axis", np.array(mesh.origin), metres)
         if mesh.ground is not None:
-            self.variables["ground"] = xr.Variable(mesh.coordinates[-2::-1], mesh.ground, metres)
+            self.variables["ground"] = _variable(mesh.coordinates[-2::-1], mesh.ground, metres)
 
     def model(self, role: str, name: str, values: Any, **attrs: Any) -> str:
         values, dims = np.asarray(values), list(self.axes[::-1])
         if dims and values.ndim > len(self.batch) + len(dims):
             dims.insert(0, "component")
             if values.shape[len(self.batch)] == 3:
-                self.variables["component"] = xr.Variable("component", ["east", "north", "down"])
+                self.variables["component"] = _variable("component", ["east", "north", "down"])
         masked = np.where(self.mesh.rock, values, np.nan) if self.mesh and self.mesh.air.any() else values
         label = self.fresh(f"{name}_separate" if role == "separate" else str(name))
         return self.put(label, masked, dims, {"long_name": str(name), "role": role, **attrs})
@@ -160,7 +223,7 @@ class _Builder:
             self.put(self.fresh(f"{of}_{key}"), value, dims, {"role": "field", "of": of, "key": key})
         for index, (key, text) in enumerate(result.notes):
             attrs = {"role": "note", "of": of, "key": key, "text": text}
-            self.variables[self.fresh(f"{of}_note_{key}")] = xr.Variable((), index, attrs)
+            self.variables[self.fresh(f"{of}_note_{key}")] = _variable((), index, attrs)
         self.outcome(of, result)
         self.air(of, result.model)
 

@@ -1,8 +1,5 @@
-"""Results in netCDF files."""
+"""Reading a result from its netCDF file."""
 
-import re
-from collections.abc import Mapping
-from numbers import Real
 from typing import Any
 
 import jax
@@ -10,46 +7,14 @@ import numpy as np
 import xarray as xr
 
 from jgeo.errors import InputError, require_memory
-from jgeo.io.atomic import atomic_path
 from jgeo.io.formats.netcdf import open_netcdf
-from jgeo.io.result_layout import FORMAT, VERSION, as_dataset
+from jgeo.io.result_layout import FORMAT, VERSION
 from jgeo.io.source import Source
 from jgeo.io.text.encoding import PathLike, refusing_damage
 from jgeo.joint.result import JointResult
 from jgeo.mesh import Mesh
-from jgeo.objective.checks import traced
 from jgeo.objective.parameters import Layout
 from jgeo.solvers.result import STATUSES, Labels, Result
-
-
-def save_result(
-    path: PathLike, result: Result | JointResult, *, attrs: Mapping[str, str | float] | None = None
-) -> None:
-    """Write a result, or a batch of them, to netCDF. `xarray.open_dataset` shows its models by name.
-
-    Args:
-        attrs: text or numbers to keep as the file's attributes, such as {"crs": survey.crs}.
-    """
-    if traced(result):
-        raise InputError("the result is traced; return it from jit or vmap, and save it there")
-    dataset = as_dataset(result)
-    for key, value in (attrs or {}).items():
-        usable = (
-            re.fullmatch(r"[^\W\d_]\w*", key)
-            and isinstance(value, str | Real)
-            and not isinstance(value, bool)
-        )
-        if key in dataset.attrs or not usable:
-            raise InputError(
-                f"attrs[{key!r}] is {value!r}; give text or a number, under one word "
-                f"other than {', '.join(dataset.attrs)}"
-            )
-    packed = {
-        name: {"zlib": True, "complevel": 1} for name in dataset if dataset[name].attrs.get("role") == "air"
-    }
-    with atomic_path(path) as temporary:
-        temporary.touch()  # for a plain message if the folder is read-only
-        dataset.assign_attrs(attrs or {}).to_netcdf(temporary, engine="h5netcdf", encoding=packed)
 
 
 def load_result(path: PathLike) -> Result | JointResult:

@@ -14,7 +14,6 @@ from jgeo.geometry.crs import LOCAL, is_geographic
 from jgeo.io.formats.picks import holds_picks, picks_from_table
 from jgeo.io.formats.sgt import parse_sgt, write_sgt
 from jgeo.io.formats.ubc_observations import write_observations
-from jgeo.io.grids import grid_table, parse_grids
 from jgeo.io.meaning.columns import Columns
 from jgeo.io.meaning.heights import read_heights, vertical
 from jgeo.io.meaning.points import place_points
@@ -145,6 +144,8 @@ def as_table(source: Source, crs: str | None = None) -> pd.DataFrame:
     """The file's rows, or its grid's nodes."""
     if source.format not in GRIDS:
         return parse_table(source)
+    from jgeo.io.grids import grid_table, parse_grids  # late, as a table needs no xarray
+
     grids = parse_grids(source, crs if crs == LOCAL or is_geographic(crs) else None)
     table = grid_table(grids)
     table.attrs |= {"crs": LOCAL, **grids.attrs, "format": source.format}

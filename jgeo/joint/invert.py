@@ -111,8 +111,8 @@ def _check_coupling(system: System, separate: tuple[Result, ...], name: str) -> 
         raise InputError(f"the coupling {name} is {unit} for the separate models; make it finite")
     if unit < 0 and not system.physical:
         raise InputError(
-            f"the coupling {name} is {unit:.3g} for the separate models, but the automatic weights need one that "
-            "falls towards 0; remove its offset, or give it as jgeo.Coupling(function), with a weight in χ² units"
+            f"the coupling {name} is {unit:.3g} for the separate models, but the automatic weights need one "
+            "that falls towards 0; remove its offset, or give it as jgeo.Coupling(function), in χ² units"
         )
 
 

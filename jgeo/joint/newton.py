@@ -116,7 +116,7 @@ def coupled_step(
 
 
 class Descent(NamedTuple):
-    """The unknowns after a step, the gain that it offered, its CG steps, and the share of it that was taken."""
+    """The unknowns after a step, the gain that it offered, its CG steps, and the share that was taken."""
 
     unknowns: Unknowns
     gain: Scalar

@@ -75,7 +75,7 @@ class JointObjective(eqx.Module):
         coupling: AnyCoupling | None = cross_gradient,
         **changes: Any,
     ) -> "JointObjective":
-        """The objective with `result.weights`, but for `changes`. A result holds no code, so name its coupling."""
+        """The objective with `result.weights`, but for `changes`. Name the coupling: a result holds none."""
         if not isinstance(result, JointResult) or set(result) != set(problems):
             raise InputError("give the problems by name, and what invert_joint returned for them")
         name = coupling_name(coupling)
@@ -86,7 +86,7 @@ class JointObjective(eqx.Module):
         for key, problem in problems.items():
             if (prior := result[key].labels.prior) and problem.defaults:
                 raise InputError(
-                    f"the prior {prior!r} chose its own penalty for {key!r}, which the problem does not hold; "
+                    f"the prior {prior!r} chose its own penalty for {key!r}, which the problem lacks; "
                     "invert without a prior, or state the regulariser and the depth exponent in the problem"
                 )
         return cls(problems, coupling, guides=result.guides, **result.weights | changes)

@@ -25,7 +25,7 @@ STALLED = 0.9  # heating ends when it leaves more than this share of the couplin
 
 
 class Memory(NamedTuple):
-    """The next α's; whether the weight is settled; the coupling before the last heating; Marquardt's damping."""
+    """The next α's; whether the weight is settled; the coupling before the last heating; the damping."""
 
     alphas: Each
     settled: Array

@@ -137,7 +137,7 @@ class Scheme(Iterative):
         """One iteration; it sets `done` when there is no more to do."""
 
     def descend(self, objective: JointObjective, unknowns: Unknowns, steps: int = 300) -> Unknowns:
-        """The unknowns after one Gauss-Newton step on `objective`, within the bounds, by at most `steps` of CG."""
+        """The unknowns after one Gauss-Newton step on `objective`, within the bounds, by `steps` of CG."""
         return descend(objective, unknowns, forcing=EXACT, steps=steps, exact=True).unknowns
 
     def capped(self, system: System, weight: Scalar) -> Scalar:

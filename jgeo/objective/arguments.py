@@ -40,7 +40,7 @@ def common_mesh(forwards: Sequence[Any], mesh: Mesh | None) -> Mesh | None:
 
 
 def lifted(function: Callable[[Any], Any], example: Any) -> tuple[Callable[[Any], Any], Any]:
-    """`function` with any traced value that it closes over as a leaf, for derivatives; and its output's shape."""
+    """`function` with any traced value that it closes over as a leaf, for derivatives; and its shape."""
     numbers, rest = eqx.partition(example, lambda x: eqx.is_array(x) or isinstance(x, jax.ShapeDtypeStruct))
     program, output = jax.make_jaxpr(lambda x: function(eqx.combine(x, rest)), return_shape=True)(numbers)
     if not isinstance(output, jax.ShapeDtypeStruct) or np.issubdtype(output.dtype, np.complexfloating):

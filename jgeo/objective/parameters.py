@@ -83,7 +83,10 @@ class Layout(NamedTuple):
     def mean_by_leaf(self, vector: Vector) -> Vector:
         """Each entry replaced by the mean of its own array."""
         leaf = np.repeat(np.arange(len(self.sizes)), self.sizes)
-        return (jax.ops.segment_sum(vector, leaf, len(self.sizes)) / np.maximum(self.sizes, 1).astype(vector.dtype))[leaf]
+        return (
+            jax.ops.segment_sum(vector, leaf, len(self.sizes))
+            / np.maximum(self.sizes, 1).astype(vector.dtype)
+        )[leaf]
 
 
 def _kind(leaf: Any) -> str:

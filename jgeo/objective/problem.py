@@ -118,7 +118,7 @@ class Problem(eqx.Module):
         if parameters is None and parametrisation is None:
             if cells is None:
                 raise InputError(
-                    "a plain forward function says nothing of the model's shape; give mesh= too, or parameters="
+                    "a plain function says nothing of the model's shape; give mesh= too, or parameters="
                 )
             require_inversion_memory(math.prod(cells))
             self.parametrisation, self.shape, model = None, cells, jax.ShapeDtypeStruct(cells, dtype)
@@ -215,7 +215,7 @@ class Problem(eqx.Module):
         return replaced(self, stamp=self._stamp())
 
     def replace(self, **changes: Any) -> "Problem":
-        """A copy with another `regulariser`, `depth_exponent`, `weights`, `reference`, `start`, `data`, ..."""
+        """A copy with another `regulariser`, `depth_exponent`, `weights`, `reference`, `data` and so on."""
         if unknown := set(changes) - set(vars(self)):
             raise InputError(f"a problem has no {unknown.pop()!r} to replace")
         numbers = {"data", "sigma", "lower", "upper", "weights", "reference", "start", "target"}

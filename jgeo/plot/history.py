@@ -87,8 +87,8 @@ def _panel(
             ax.axhline(target, color=colour(index), linestyle="--", linewidth=0.8)
         if positive.size and positive.max() > 30 * positive.min():
             ax.set_yscale("log", nonpositive="mask")
-        else:
-            ax.yaxis.set_major_formatter("{x:.4g}")
+            ax.minorticks_off()  # these, and powers set as mathematics, are slow to draw
+        ax.yaxis.set_major_formatter("{x:.4g}")
         last = max(1, max(map(len, series.values())) - 1)
         ax.set(xlabel="iteration", ylabel=unit, xlim=(-0.04 * last, 1.04 * last))
         ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))

@@ -1,8 +1,9 @@
 """Shaded maps of grids, with flight lines."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
-import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
@@ -12,12 +13,13 @@ from matplotlib.figure import Figure
 from jgeo.errors import InputError
 from jgeo.plot.colours import checked_limits
 from jgeo.plot.page import new_figure
-from jgeo.processing.raster import axes, in_degrees
-from jgeo.processing.tracks import Tracks
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def shaded_map(
-    grid: xr.DataArray,
+    grid: "xr.DataArray",
     lines: pd.DataFrame | None = None,
     *,
     title: str | None = None,
@@ -34,6 +36,9 @@ def shaded_map(
         azimuth: the light's bearing, in degrees east of north. Light across the lines shows level errors.
         ax: the axes to draw in. By default a new figure's.
     """
+    from jgeo.processing.raster import axes, in_degrees  # late, as a result's figures need no xarray
+    from jgeo.processing.tracks import Tracks
+
     north, east = axes(grid, metres=lines is not None)
     grid = grid.transpose(north, east).sortby([north, east])
     values = np.ma.masked_invalid(grid.to_numpy().astype(float))

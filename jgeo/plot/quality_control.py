@@ -1,13 +1,17 @@
 """The quality-control figure."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from matplotlib.figure import Figure
 
 from jgeo.plot.page import new_figure
-from jgeo.processing.quality import Quality
+
+if TYPE_CHECKING:
+    from jgeo.processing.quality import Quality
 
 
-def quality(report: Quality) -> Figure:
+def quality(report: "Quality") -> Figure:
     """Draw the fourth difference of every reading and the base station's record, with what was flagged."""
     panels = 1 if report.base is None else 2
     figure = new_figure(figsize=(9, 0.5 + 3 * panels), layout="constrained")

@@ -5,6 +5,7 @@ Line data are pandas tables with the columns `line`, `easting` and `northing`, a
 table is never changed. Grids are `xarray.DataArray`s over `northing` and `easting`.
 """
 
+from jgeo.geometry.projection import project, unproject
 from jgeo.processing.corrections import (
     correct_diurnal,
     correct_heading,
@@ -31,7 +32,6 @@ from jgeo.processing.gravity.tide import earth_tide
 from jgeo.processing.gravity.topography import terrain_effect
 from jgeo.processing.gridding import decimate, grid_lines, sample_profile
 from jgeo.processing.levelling import Levelling, level
-from jgeo.processing.projection import project, unproject
 from jgeo.processing.quality import Quality, check_quality, remove_spikes
 from jgeo.processing.reference_field import igrf, remove_igrf
 from jgeo.processing.simulation import simulate_flight

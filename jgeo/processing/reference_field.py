@@ -7,7 +7,7 @@ import pandas as pd
 import scipy
 
 from jgeo.errors import InputError
-from jgeo.processing.projection import unproject
+from jgeo.geometry.projection import unproject
 from jgeo.processing.tracks import Channel, numbers
 
 Date = str | datetime.date | np.datetime64

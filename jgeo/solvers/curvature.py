@@ -17,7 +17,7 @@ FIRST_DAMPING, EASING, STIFFENING = 0.1, 5.0, 4.0
 
 
 class Curvature(NamedTuple):
-    """Half the Hessian-vector product, its approximate inverse, and the diagonal of the regulariser's part."""
+    """Half the Hessian-vector product, its approximate inverse, and the diagonal of the penalty's part."""
 
     hessian: Linear
     precondition: Linear

@@ -99,7 +99,7 @@ def _blur(count: int, reach: int) -> np.ndarray:
 
 
 def seen_by(problem: Problem, data: Linearisation, weight: Any) -> Model | None:
-    """The probe that `smoother` takes, where χ² has this `weight`; None unless the physics decays with depth."""
+    """The probe that `smoother` takes, where χ² has this `weight`; None if no field decays."""
     if not problem.forward.decay:
         return None
     return data.pull(signs(problem.data.shape, problem.data.dtype)) * jnp.sqrt(weight)

@@ -62,7 +62,9 @@ def projected_newton(local: Subproblem) -> tuple[Model, Array]:
         value, gain, rate = w.value - fall, w.gain + fall, recent_rate(w.rate, length * size, w.age)
 
         solving = (bend > 0) & (size > 0) & (w.age + 1 < local.steps)
-        solving &= worth_going_on(w.age + 1, rate, jnp.maximum(forcing * gain, negligible * (w.age >= PATIENCE)))
+        solving &= worth_going_on(
+            w.age + 1, rate, jnp.maximum(forcing * gain, negligible * (w.age >= PATIENCE))
+        )
         crossed = jnp.any(step != local.clip(step))
         good = (value <= (1 - 2 * forcing) * w.value) & (value <= 0)
         exhausted = (w.rounds + 1 >= MOST_ROUNDS) | (w.spent >= 2 * local.steps)

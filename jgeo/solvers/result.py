@@ -139,12 +139,13 @@ class Result(Outcome):
             np.asarray(self.model)[..., self.mesh.rock] if self.mesh else np.asarray(self.model),
             self.labels,
         )
+        where = self.mesh or "no mesh"
         return (
             f"Result({words.kind}: {self.status} after {self.iterations} iterations of {words.solver}\n"
             f"  fit    χ²/N {float(self.chi2) / self.count:.3f} "
             f"(target {float(self.target) / self.count:.3f}), "
             f"{self.count:,} data, RMS {float(self.rms):.3g} {words.data_unit}\n"
-            f"  model  {model.min():.3g} to {model.max():.3g} {words.model_unit} on {self.mesh or 'no mesh'}\n"
+            f"  model  {model.min():.3g} to {model.max():.3g} {words.model_unit} on {where}\n"
             f"  chosen α {float(self.alpha):.3g}, operator {words.operator})"
         )
 

@@ -163,7 +163,7 @@ def data_table(survey: Survey | Picks, predicted: Any) -> "pd.DataFrame":
     """The survey's coordinates, as they were read, beside its observed and predicted data."""
     import pandas as pd
 
-    from jgeo.processing.projection import unproject
+    from jgeo.geometry.projection import unproject
 
     profile, places = survey.stations.shape[1] == 2, survey.places
     axes = ("distance", "elevation") if profile else ("easting", "northing", "elevation")
@@ -190,5 +190,6 @@ def save_figure(figure: "Figure", path: str | Path) -> None:
     from jgeo.io.atomic import atomic_path
 
     plt.close(figure)
+    quick: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if Path(path).suffix == ".png" else {}
     with atomic_path(path) as temporary:
-        figure.savefig(temporary, format=Path(path).suffix[1:].lower(), dpi=150)
+        figure.savefig(temporary, format=Path(path).suffix[1:].lower(), dpi=150, **quick)

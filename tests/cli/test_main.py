@@ -4,8 +4,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from jgeo.cli import COMMANDS, main
 from jgeo import runtime
+from jgeo.cli import COMMANDS, main
 from jgeo.runtime import keep_compiled_code
 
 

@@ -16,10 +16,8 @@ from tests.released.interface import interface
 
 ROOT = Path(__file__).parents[2]
 RELEASES = sorted(path.stem for path in Path(__file__).parent.glob("*.txt"))  # each is a commit
-PAGES = ["README", *(f"docs/{name}" for name in [
-    "conventions", "extending", "formats", "gradients", "joint", "operators", "processing", "results", "solvers",
-    "studies", "traveltimes",
-])]  # fmt: skip
+TOPICS = "conventions extending formats gradients joint operators processing results solvers studies"
+PAGES = ["README", "docs/traveltimes", *(f"docs/{topic}" for topic in TOPICS.split())]
 
 
 @pytest.mark.parametrize("release", RELEASES)

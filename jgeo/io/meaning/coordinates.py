@@ -5,8 +5,8 @@ import numpy as np
 from jgeo.errors import InputError
 from jgeo.geometry import crs as systems
 from jgeo.geometry.crs import LOCAL, MAX_DISTORTION, WGS84, is_projected
+from jgeo.geometry.projection import check_degrees, project
 from jgeo.io.text.encoding import PathLike, warn
-from jgeo.processing.projection import check_degrees, project
 
 Placed = tuple[np.ndarray, np.ndarray, str]  # easting, northing and their projection
 
