@@ -64,7 +64,7 @@ def test_the_layout_only_grows(tmp_path, version_1):
     now, then = xr.load_dataset(tmp_path / "r.nc"), xr.load_dataset(version_1)
     for name, variable in then.variables.items():
         xr.testing.assert_equal(now.variables[name], variable)
-            np.testing.assert_equal({key: now[name].attrs[key] for key in variable.attrs}, variable.attrs)
+        np.testing.assert_equal({key: now[name].attrs[key] for key in variable.attrs}, variable.attrs)
     assert now.attrs == then.attrs | {"crs": "EPSG:32754", "source": now.source}
 
 
