@@ -44,7 +44,7 @@ class Terrain(NamedTuple):
         slopes = np.stack([_slope(height, mesh.widths[axis], -1 - axis) for axis in axes])
         twist = zero
         if mesh.ndim == 3:
-            twist = sum(_slope(slopes[1 - axis], mesh.widths[axis], -1 - axis) for axis in axes) / 2
+            twist = (_slope(slopes[1], mesh.widths[0], -1) + _slope(slopes[0], mesh.widths[1], -2)) / 2
             for axis, widths in enumerate(mesh.widths[:-1]):  # no FFT can follow a slope across wide padding
                 core = mesh.along(axis, widths <= PADDING * np.quantile(widths, 0.25))
                 slopes[axis], twist = slopes[axis] * core, twist * core

@@ -34,7 +34,7 @@ def run(args: argparse.Namespace) -> int:
     kind = args.kind or ("magnetic" if args.rtp else None)
     survey = jgeo.read_survey(args.file, kind=kind, columns=dict(args.column), crs=args.crs)
     options = {name: getattr(args, name) for name in ("magnetisation", "cell", "depth", "nonnegative")}
-    sources = jgeo.processing.EquivalentSources(survey, field=args.rtp, **options)
+    sources = jgeo.processing.EquivalentSources(survey, field=args.rtp, **options)  # type: ignore[arg-type]
     grid = sources.grid(args.level, pole=bool(args.rtp))
     figure = jgeo.plot.shaded_map(grid) if args.figure else None  # a refusal must come before any file
     jgeo.io.write_grid(grid, args.out)

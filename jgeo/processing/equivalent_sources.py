@@ -14,7 +14,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jgeo.errors import InputError, require_inversion_memory, warn
 from jgeo.mesh import Mesh
-from jgeo.physics import Gravity, Magnetic, Operator
+from jgeo.physics import Gravity, Magnetic
 from jgeo.processing.tracks import ProcessingWarning, positive
 from jgeo.survey import DATA_UNITS, Survey, as_points
 
@@ -118,7 +118,7 @@ class EquivalentSources:
         attrs = {key: value for key, value in (("crs", crs), ("units", DATA_UNITS.get(kind or ""))) if value}
         return xr.DataArray(values.reshape(len(north), -1), coords, tuple(coords), kind or "values", attrs)
 
-    def _operator(self, points: np.ndarray, pole: bool = False) -> Operator:
+    def _operator(self, points: np.ndarray, pole: bool = False) -> Gravity | Magnetic:
         if self._field is None:
             return Gravity(self.mesh, points, steps=True)
         field, direction = ((90, 0), None) if pole else (self._field, self._magnetisation)
@@ -150,9 +150,7 @@ def _checked(survey: Survey) -> tuple[np.ndarray, np.ndarray]:
     return points, np.asarray(survey.values, np.float64)
 
 
-def _directions(
-    survey: Survey, field: Sequence[float] | None, magnetisation: Sequence[float] | None
-) -> tuple[Any, Any]:
+def _directions(survey: Survey, field: Any, magnetisation: Any) -> tuple[Any, Any]:
     """The field's and the magnetisation's angles, from grid north; None for sources of mass."""
     if field is not None and survey.kind not in (None, "magnetic"):
         raise InputError(f"an inducing field is given, but the data are {survey.kind}; leave it out")

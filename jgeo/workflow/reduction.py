@@ -128,9 +128,8 @@ def _ground(topography: Topography, rows: "pd.DataFrame", crs: str | None) -> An
             raise
         points, own = parse_topography(source, None, crs)
     if own and common:
-        rows["easting"], rows["northing"] = transform(
-            *rows[["easting", "northing"]].to_numpy().T, common, own
-        )
+        x, y = rows[["easting", "northing"]].to_numpy().T
+        rows["easting"], rows["northing"] = transform(x, y, common, own)
     elif (known := own or common) and (own or crs is None or is_geographic(crs)):
         unplaced = "the stations" if own else os.fspath(topography)
         warn(f"the metres of {unplaced} were taken to be in {label(known)}; if they are not, give crs=CRS")

@@ -145,9 +145,9 @@ class Near(NamedTuple):
             i = self.corners[1][part, None, None] + np.arange(self.shape[1])
 
             slots = np.moveaxis(blocks.slots[:, j, i], 0, 1)
-            used = np.nonzero(slots >= 0)
+            used = slots >= 0
             gain = np.zeros((kernel.channels, *slots.shape))
-            gain[:, *used] = blocks.facets.field(kernel, points.T[:, used[0]], slots[used])
+            gain[:, used] = blocks.facets.field(kernel, points.T[:, np.nonzero(used)[0]], slots[used])
             gain[:, :, :-1] -= gain[:, :, 1:]
 
             corners = blocks.corners[:, j, i]
@@ -156,6 +156,7 @@ class Near(NamedTuple):
             axes = zip(geometry.edges, starts[::-1], sizes[::-1], points.T, strict=True)
             cells = kernel.cells(*(e[s[:, None] + np.arange(n + 1)] - at[:, None] for e, s, n, at in axes))
             starts = starts[..., None, None]
+            top, south, west = corners - starts
             around = sliding_window_view(cells, blocks.shape, axis=(2, 3, 4))[:, station, *(corners - starts)]
             spread = np.einsum("csjib,sjitb->cstji", around.reshape(*around.shape[:4], -1), values[j, i])
 
@@ -214,8 +215,8 @@ def plan_cut(
         thickness = np.diff(depths)[np.minimum(geometry.air, len(depths) - 2)]
         volumes[0] += (facets.levels - facets.planes[0])[blocks.slots[0]] / thickness
         corners_last = np.moveaxis(blocks.corners, 0, 2).astype(np.int32)
-        arrays = jax.device_put((air, values.astype(dtype), corners_last, volumes.astype(dtype)))
-        return Cut(plan.build(), extra, *arrays, tables, jax.device_put(rows))
+        arrays = {"air": air, "blocks": values.astype(dtype), "volumes": volumes.astype(dtype), "rows": rows}
+        return Cut(plan.build(), extra, near=tables, **jax.device_put(arrays | {"corners": corners_last}))
 
     spread = blocks.slots.size * math.prod(blocks.shape)
     entries = kernel.channels * close * len(blocks.slots) * math.prod(near.shape)

@@ -55,6 +55,7 @@ class PotentialField(Wrapped):
     """What `Gravity` and `Magnetic` share."""
 
     function: CellField
+    positions: Float[Array, "n columns"]
 
     def __call__(self, model: Float[ArrayLike, "*shape"]) -> Float[Array, " n"]:
         if np.shape(model) != self.model_shape:
@@ -124,7 +125,7 @@ def _float_type(values: Array) -> Any:
 
 
 @eqx.filter_jit
-def _sensitivity(field: CellField, weights: Array, positions: Array, method: str) -> Array:
+def _sensitivity(field: CellField, weights: ArrayLike, positions: Array, method: str) -> Array:
     like, weights = jnp.zeros(field.shape, field.dtype), jnp.asarray(weights)
     squares = field.product.squares(jnp.broadcast_to(weights, len(positions)).astype(field.dtype) ** 2, like)
     if method.startswith("fft"):  # far from every station, a layer's values drown in its rounding

@@ -116,6 +116,14 @@ def test_a_level_grid_over_cut_cells_takes_the_fft(layers, shift):
     assert np.vdot(back, model) == pytest.approx(np.vdot(stations[:, 0], fft(model)), rel=1e-11)
 
 
+def test_cut_cells_take_a_traced_field_and_float32():
+    mesh = under(hills, *[np.full(8, 50.0)] * 2, np.full(6, 60.0))
+    stations, model = stations_over(mesh, 1.0), np.random.default_rng(0).normal(size=mesh.shape)
+    expected = Magnetic(mesh, stations, FIELD, method="dense")(model)
+    traced = jax.jit(lambda f: Magnetic(mesh, stations, f, method="fft-interpolated", dtype="float32")(model))
+    assert_close(traced(np.array(FIELD)), expected, 1e-3)
+
+
 def test_ground_above_the_mesh_is_left_out_aloud():
     mesh = Mesh([[10, 10], [10, 10]], ground=[30.0, -3])
     assert "up to 30 m above the mesh's top" in dict(Gravity(mesh, [(5, 31)]).notes)["terrain"]
