@@ -38,7 +38,10 @@ from jgeo.objective.regularisers import Regulariser, Smallness, Smoothness, Tota
 from jgeo.objective.tomography import tomography
 from jgeo.physics import Gravity, Magnetic, Operator, Traveltime
 from jgeo.priors import Prior
+from jgeo.priors.bodies import Bodies
+from jgeo.priors.rocks import Rocks
 from jgeo.priors.smooth import Smooth
+from jgeo.priors.units import rock_units
 from jgeo.runtime import keep_compiled_code
 from jgeo.solvers.compact import Compact
 from jgeo.solvers.data_space import DataSpace
@@ -72,6 +75,7 @@ __all__ = [
     "NCP",
     "RCG",
     "Alternating",
+    "Bodies",
     "Compact",
     "Coupling",
     "DataSpace",
@@ -102,6 +106,7 @@ __all__ = [
     "ReflectiveNewton",
     "Regulariser",
     "Result",
+    "Rocks",
     "Rule",
     "Schedule",
     "Scheme",
@@ -134,6 +139,7 @@ __all__ = [
     "processing",
     "read_survey",
     "reduce",
+    "rock_units",
     "studies",
     "synthetic",
     "tomography",

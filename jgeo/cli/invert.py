@@ -10,10 +10,11 @@ from jgeo.cli import inputs
 from jgeo.cli.outputs import print_table
 from jgeo.joint.members import data_sets, members
 from jgeo.priors import NAMED
+from jgeo.priors.units import units_of
 from jgeo.workflow.inverting import COUPLINGS, SCHEMES, SOLVERS
 
 # The options that go, as they are, to the arguments of the same names.
-TO_WORKFLOW = ("mesh", "cell", "depth", "topography", "steps", "trend")
+TO_WORKFLOW = ("rocks", "mesh", "cell", "depth", "topography", "steps", "trend")
 TO_INVERT = ("prior", "solver", "coupling", "scheme", "weight")
 NAMED_OPTIONS: dict[str, Collection[str]] = {
     "--prior": NAMED,
@@ -58,6 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for option, names in NAMED_OPTIONS.items():
         first, *others = names
         add(option, choices=list(names), metavar="NAME", help=f"{first} (default), {', '.join(others)}")
+    add("--rocks", metavar="F", help="a table name,density,susceptibility: bodies of these rocks, as units")
     add(
         "--weight",
         type=float,
@@ -91,6 +93,11 @@ def _print_fit(result: Result | JointResult) -> None:
             fit, target = f"{data.chi2 / count:.3g}", f"{data.target / count:.3g}"
             rows.append((data.kind, f"{count:,}", fit, target, f"{data.rms:.3g} {data.unit}", data.operator))
     print_table(rows)
+    if units := units_of(result):
+        each = "/m" * (result.mesh.ndim == 2)
+        amounts = zip(units.names, units.volumes, units.excess_masses, strict=True)
+        rows = [(name, f"{volume:.3g} m³{each}", f"{mass:.3g} t{each}") for name, volume, mass in amounts]
+        print_table([("rock", "volume", "excess mass"), *rows[1:]])
     for model, member in members(result).items():
         if said := [f"{name}: {text}" for name, text in member.notes if name in ("terrain", "stations")]:
             print(f"{model}:", "; ".join(said))

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from jgeo.io.lines import read_lines
     from jgeo.io.result_layout import save_result
     from jgeo.io.results import load_result
+    from jgeo.io.rocks import read_rocks
     from jgeo.io.surveys import read_survey, read_topography, write_survey, write_topography
     from jgeo.io.tables import read_table, write_table
 
@@ -20,6 +21,7 @@ __all__ = [
     "read_lines",
     "read_mesh",
     "read_model",
+    "read_rocks",
     "read_sgt",
     "read_survey",
     "read_table",
@@ -42,6 +44,7 @@ def __getattr__(name: str) -> Any:
             "formats.sgt",
             "formats.ubc_meshes",
             "tables",
+            "rocks",
             "surveys",
             "result_layout",
             "grids",

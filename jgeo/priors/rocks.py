@@ -150,9 +150,7 @@ class Rocks(Bodies):
         units = np.r_[0, seen][likeliest_units(posterior, results[0].mesh)]
         remarks = self._contradictions(problems, posterior, results) + self._unresolved(properties)
         if absent := [repr(self.names[index]) for index in seen if index not in units]:
-            remarks.append(
-                f"no body of {' or '.join(absent)} shows: it is absent or small, or its values are wrong"
-            )
+            remarks.append(f"no {' or '.join(absent)} shows: it is absent or small, or its values are wrong")
         for remark in remarks:
             warn(remark)
         first = with_units(results[0], units, self.names, self.contrasts("density"))
@@ -177,8 +175,9 @@ class Rocks(Bodies):
             )
             if rest > UNEXPLAINED**2 * whole:
                 remarks.append(
-                    f"bodies of the listed rocks cannot explain the data: {np.sqrt(rest / whole):.0%} of the {name} "
-                    "model lies outside them, and is in no unit; check the values, add a rock or allow a trend"
+                    f"bodies of the listed rocks cannot explain the data: {np.sqrt(rest / whole):.0%} of "
+                    f"the {name} model lies outside them, and is in no unit; check the values, add a rock "
+                    "or allow a trend"
                 )
         return remarks
 

@@ -14,6 +14,7 @@ import numpy as np
 import jgeo
 from jgeo import JointResult, Mesh, Picks, Result, Survey
 from jgeo.joint.members import data_sets, members
+from jgeo.priors.units import units_of
 from jgeo.workflow.folder import Folder
 from jgeo.workflow.surveys import MODELS, Surveys, projection
 
@@ -138,6 +139,9 @@ def _summary(result: Result | JointResult) -> dict[str, Any]:
         }
         for name, member in named.items()
     }
+    if units := units_of(result):
+        amounts = zip(units.names, units.volumes.tolist(), units.excess_masses.tolist(), strict=True)
+        summary["rocks"] = {name: {"volume": volume, "excess_mass": mass} for name, volume, mass in amounts}
     summary["mesh"] = {
         "cells": mesh.size,
         "rock": int(rock.sum()),

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import jgeo
-from jgeo import InputError, JointResult, Mesh, Picks, Prior, Problem, Result, Solver, Survey
+from jgeo import InputError, JointResult, Mesh, Picks, Prior, Problem, Result, Rocks, Solver, Survey
 from jgeo.errors import import_extra, warn
 from jgeo.joint.coupling import AnyCoupling
 from jgeo.joint.members import data_sets, members
@@ -45,6 +45,7 @@ class Workflow:
         sigma: by kind, (floor, percent of each reading), in place of the file's.
         bounds: by kind, (low, high) on the model that those data see; None leaves a side open.
         trend: the order of a polynomial to solve for in each potential-field data set; 0 is a base level.
+        rocks: a table of the rocks' values, or `Rocks`. They are then the prior.
 
     Attributes:
         surveys: by kind, in one frame and with their σ.
@@ -55,6 +56,7 @@ class Workflow:
     surveys: dict[str, Survey | Picks]
     mesh: Mesh
     problems: dict[str, Problem]
+    rocks: Rocks | None
 
     def __init__(
         self,
@@ -78,10 +80,12 @@ class Workflow:
         sigma: Mapping[str, Sequence[float]] | None = None,
         bounds: Mapping[str, Bounds] | None = None,
         trend: int | None = None,
+        rocks: File | Rocks | None = None,
     ) -> None:
         self._options = _record(locals())
         self._started = time.monotonic()
         self._latest: tuple[Any, dict[str, Any]] = None, {}
+        self.rocks = rocks if isinstance(rocks, Rocks | None) else jgeo.io.read_rocks(rocks)
         data = {"gravity": gravity, "gzz": gzz, "magnetic": magnetic, "traveltime": traveltime}
         given = mesh if isinstance(mesh, Mesh | None) else jgeo.io.read_mesh(mesh)
         surveys = read_surveys(
@@ -103,7 +107,7 @@ class Workflow:
         self.mesh = make_mesh(self.surveys, ground, given, cell, depth)
         self.problems = make_problems(self.mesh, self.surveys, limits, trend, azimuth, steps)
         self._mesh_file = _files(mesh)
-        self._inputs = _files(mesh, topography, *(survey.source for survey in surveys.values()))
+        self._inputs = _files(mesh, topography, rocks, *(survey.source for survey in surveys.values()))
 
     def invert(
         self,
@@ -121,6 +125,10 @@ class Workflow:
         them, such as solver="compact". None is the default; coupling="none" inverts separately.
         """
         options = _record(locals())
+        if self.rocks is not None and prior in (None, "bodies"):
+            prior = self.rocks
+        elif self.rocks is not None:
+            warn("the rocks guide only the prior 'bodies'; under this one there are no rock units")
         result = invert_problems(
             self.problems, prior, solver, progress, coupling=coupling, scheme=scheme, weight=weight
         )
