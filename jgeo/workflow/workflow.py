@@ -111,7 +111,7 @@ class Workflow:
 
     def invert(
         self,
-        prior: Prior | str | None = None,
+        prior: Prior | str | None = "smooth",
         *,
         solver: Solver | str | None = None,
         coupling: AnyCoupling | str | None = None,
@@ -122,7 +122,8 @@ class Workflow:
         """Invert `problems`: one alone, several jointly.
 
         The arguments are those of `jgeo.invert` and `jgeo.invert_joint`, or the command line's names for
-        them, such as solver="compact". None is the default; coupling="none" inverts separately.
+        them, such as solver="compact". coupling="none" inverts separately, and prior=None leaves the
+        problems' regularisers and weights as they stand.
         """
         options = _record(locals())
         if self.rocks is not None and prior in (None, "bodies"):

@@ -29,7 +29,7 @@ def test_five_lines_give_the_commands_folder():
     work.write("python", result)
 
     command, python = (json.loads(Path(out, "summary.json").read_text()) for out in ("command", "python"))
-    assert len(python["files"]) == 4  # each with its digest
+    assert python["prior"] == "smooth" and len(python["files"]) == 4  # each with its digest
     assert command | {"seconds": 0} == python | {"seconds": 0}
     with pytest.raises(jgeo.InputError, match="invert its problems"):
         work.write("other", result["density"])
