@@ -82,8 +82,8 @@ def test_gravity_and_gzz_on_terrain_give_one_density_model():
     words = "--gravity gravity.csv --gzz gzz.csv --sigma gravity 0.01 0 --sigma gzz 2 0 --trend 0 --vtk"
     assert run(f"{words} --mesh given.msh --topography stations") == 0
 
-    written = "density.den figure.png gravity.csv gzz.csv mesh.msh models.vtr result.nc summary.json"
-    assert sorted(os.listdir("out")) == written.split()
+    written = "density.den figure.png gravity.csv ground.topo gzz.csv mesh.msh models.vtr result.nc"
+    assert sorted(os.listdir("out")) == [*written.split(), "summary.json"]
     model = jgeo.io.read_model("out/density.den", jgeo.io.read_mesh("out/mesh.msh"))
     np.testing.assert_array_equal(model, xr.load_dataset("out/result.nc").density)
     assert np.isnan(model).sum() == mesh.air.sum() > 0
