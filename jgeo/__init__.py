@@ -66,6 +66,7 @@ from jgeo.survey import Field, Picks, Survey
 if TYPE_CHECKING:
     from jgeo import io, plot, processing, studies
     from jgeo.io import read_survey
+    from jgeo.priors.learned import Learned
     from jgeo.workflow import Workflow, predict, reduce
 
 __all__ = [
@@ -91,6 +92,7 @@ __all__ = [
     "LCurve",
     "Lagrange",
     "Law",
+    "Learned",
     "LevenbergMarquardt",
     "LiOldenburg",
     "Magnetic",
@@ -150,6 +152,8 @@ def __getattr__(name: str) -> ModuleType | Any:
     """Load pandas, xarray and Matplotlib only when they are first needed."""
     if name in ("io", "plot", "processing", "studies"):
         return importlib.import_module(f"jgeo.{name}")
+    if name == "Learned":
+        return getattr(importlib.import_module("jgeo.priors.learned"), name)
     if name == "read_survey":
         return getattr(importlib.import_module("jgeo.io"), name)
     if name in ("Workflow", "predict", "reduce"):

@@ -19,7 +19,7 @@ from jgeo.runtime import keep_compiled_code
 
 __all__ = ["main"]
 
-COMMANDS = ("demo", "invert", "forward", "info", "level", "process", "filter", "reduce", "grid")
+COMMANDS = ("demo", "invert", "forward", "info", "level", "process", "filter", "reduce", "grid", "train")
 EXITS = "Exit codes: 0 done, 2 bad input, 3 an inversion that finished off target."
 
 # The library's messages name its arguments. Here they name the options that set those.

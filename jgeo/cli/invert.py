@@ -60,6 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         first, *others = names
         add(option, choices=list(names), metavar="NAME", help=f"{first} (default), {', '.join(others)}")
     add("--rocks", metavar="F", help="a table name,density,susceptibility: bodies of these rocks, as units")
+    add("--network", metavar="DIR", help="for --prior learned: what `jgeo train` wrote")
     add(
         "--weight",
         type=float,
@@ -78,6 +79,10 @@ def run(args: argparse.Namespace) -> int:
     work.folder(args.out, args.vtk)  # refuse a bad --out before the inversion
     print(work.mesh, flush=True)
     chosen = {name: value for name in TO_INVERT if (value := getattr(args, name)) is not None}
+    if args.network is not None:
+        if args.prior != "learned":
+            raise jgeo.InputError("--network is for the learned prior; give --prior learned too")
+        chosen["prior"] = jgeo.Learned(args.network)
     result = work.invert(**chosen, progress=sys.stderr.isatty())
     summary = work.write(args.out, result, vtk=args.vtk)
     _print_fit(result)

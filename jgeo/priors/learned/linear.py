@@ -1,0 +1,170 @@
+"""A user's problem on the canvas, with its linear inversion for any misfit."""
+
+import math
+
+import equinox as eqx
+import numpy as np
+from jaxtyping import Array, Float
+
+from jgeo.errors import InputError
+from jgeo.objective.checks import traced
+from jgeo.objective.compiling import anonymous, replaced
+from jgeo.objective.problem import Problem
+from jgeo.physics.operator import Operator
+from jgeo.priors.learned import evidence
+from jgeo.priors.learned.canvas import Canvas, Image
+
+Data = Float[np.ndarray, " n"]
+
+MODELS = {"g/cm³": 0, "SI": 1, "A/m": 1}  # the network's channel, by the model's unit
+TOLERANCE = 0.2  # the RMS misfit, in σ, that a linear inversion may leave unexplored
+STEPS = 120, 40  # the most that the first linear inversion takes, and each later one
+KEPT = 12_000_000  # numbers, in the search directions that serve the later ones
+
+
+def is_potential_field(operator: Operator) -> bool:
+    return operator.decay in (2, 3) and operator.linear is True and operator.positions is not None
+
+
+def channel_of(problem: Problem) -> int:
+    """0 for density and 1 for magnetisation. Any other problem is refused."""
+    if traced(problem):
+        raise InputError("the learned prior does not work under jit, vmap or grad; call it plainly")
+    units = [o.model_unit for o in problem.operators if is_potential_field(o)]
+    if not units or units[0] not in MODELS or problem.forward.linear is not True:
+        raise InputError(
+            f"the learned prior knows only gravity and magnetic data, not {problem.forward.kind}; use "
+            "another prior, or give a linear operator with stations, a decay of 2 or 3 and a model_unit of "
+            + " or ".join(MODELS)
+        )
+    if problem.shape != problem.mesh.shape:
+        raise InputError("the learned prior knows one number a cell, not a vector; use the smooth prior")
+    return MODELS[units[0]]
+
+
+def stations_of(problem: Problem) -> Float[np.ndarray, "n dim"]:
+    return np.concatenate(
+        [np.asarray(o.positions, float) for o in problem.operators if is_potential_field(o)]
+    )
+
+
+class Linear:
+    """The departure from the problem's reference, as an image. Terms such as drill samples are left out.
+
+    Images are in a unit that gives the whitened operator a gain of 1 along the data, and have the sign that
+    the network knows best.
+
+    Args:
+        deviations: what the inversions assume, up to a factor. By default those that the network expects.
+
+    Attributes:
+        first: the linear inversion of the data.
+        unit: an image's unit in the model's, with that sign.
+        positive: whether the bounds keep images from being negative.
+        signal: the χ² of the reference, less N.
+    """
+
+    def __init__(self, problem: Problem, canvas: Canvas, deviations: Image | None = None) -> None:
+        self.canvas, self.channel = canvas, channel_of(problem)
+        self._problem = replaced(anonymous(problem.restamped()), defaults=frozenset())
+        self._rows = np.repeat([is_potential_field(o) for o in problem.operators], problem.counts)
+        self._deviations = (
+            evidence.prior_deviations(canvas, self.channel) if deviations is None else deviations
+        )
+        self.unit = 1.0
+        self._directions, self._products = np.empty(
+            (2, int(np.clip(KEPT // self.count // 2, 2, 400)), self.count)
+        )
+        self._kept = 0
+
+        reference = np.broadcast_to(problem.reference, problem.shape)
+        self._data = -np.asarray(_forward(self._problem, reference)[0], float)[self._rows]
+        self.signal = float(self._data @ self._data) - self.count
+        self.condition = float(evidence.condition(np.float64(self.signal), evidence.area_of(canvas)))
+        along = self._data if self._data.any() else np.ones(self.count)
+        self.unit = math.sqrt(along @ along / (np.sum((self._pull(along) * self._deviations) ** 2) + 1e-300))
+        self.first = self._inverse(self._data, STEPS[0])
+
+        free = problem.mesh.rock & (np.asarray(problem.lower) < np.asarray(problem.upper))
+        rises, falls = (
+            np.all(held | ~free) for held in (reference <= problem.lower, reference >= problem.upper)
+        )
+        self.positive = bool(rises or falls)
+        sign = -1 if falls else 1
+        if not self.positive and self.channel == 0:
+            sign = int(evidence.polarity(self.first[None])[0])
+        self.unit, self.first = sign * self.unit, sign * self.first
+
+        terms = [is_potential_field(o) for o in problem.operators]
+        sigmas = np.split(np.asarray(problem.sigma, float), np.cumsum(problem.counts)[:-1])
+        sigma = np.concatenate(
+            [s / np.exp(np.log(s).mean()) for s, used in zip(sigmas, terms, strict=True) if used]
+        )
+        gradients, trend = any(o.decay == 3 for o in problem.operators), problem.trend_terms is not None
+        self.maps = evidence.survey_maps(canvas, stations_of(problem), sigma, self._push, gradients, trend)
+
+    @property
+    def count(self) -> int:
+        return int(self._rows.sum())
+
+    @property
+    def silent(self) -> bool:
+        """Whether noise alone could have given these data."""
+        return self.signal < 4 * math.sqrt(2 * self.count)
+
+    def correction(self, image: Image) -> Image:
+        """The linear inversion of what `image` leaves unexplained."""
+        return self._inverse(self._data - self._push(image), STEPS[1])
+
+    def unseen(self, image: Image) -> Image:
+        """`image` less the linear inversion of its own data."""
+        return image - self._inverse(self._push(image), STEPS[1])
+
+    def explained(self, model: Float[np.ndarray, "*shape"]) -> float:
+        """The share of the signal's RMS that `model` explains."""
+        residual = np.asarray(_forward(self._problem, model.astype(self._problem.data.dtype))[0], float)[
+            self._rows
+        ]
+        return 1.0 if self.silent else 1 - math.sqrt(max(residual @ residual - self.count, 0) / self.signal)
+
+    def _push(self, image: Image) -> Data:
+        model = self.canvas.to_mesh(image * self.unit).astype(self._problem.data.dtype)
+        return np.asarray(_forward(self._problem, model)[1], float)[self._rows]
+
+    def _pull(self, data: Data) -> Image:
+        whole = np.zeros(len(self._rows), self._problem.data.dtype)
+        whole[self._rows] = data
+        return self.canvas.transposed(np.asarray(_backward(self._problem, whole), float)) * self.unit
+
+    def _inverse(self, data: Data, steps: int) -> Image:
+        """C Gᵀ (G C Gᵀ + damping)⁻¹ data, by conjugate directions that are kept from one call to the next."""
+        directions, products, variances = self._directions, self._products, self._deviations**2
+        known = directions[: self._kept] @ data
+        weights, rest = known @ directions[: self._kept], data - known @ products[: self._kept]
+        for _ in range(steps if self.count > 2 * steps else self.count):
+            if rest @ rest <= TOLERANCE**2 * self.count:
+                break
+            direction = rest - (products[: self._kept] @ rest) @ directions[: self._kept]
+            product = self._push(self._pull(direction) * variances) + direction / self.condition
+            if not (square := direction @ product) > 0:
+                break
+            length = direction @ rest / square
+            weights, rest = weights + length * direction, rest - length * product
+            slot = min(self._kept, len(directions) - 1)
+            directions[slot], products[slot] = direction / math.sqrt(square), product / math.sqrt(square)
+            self._kept = slot + 1
+        return self._pull(weights) * variances
+
+
+@eqx.filter_jit
+def _forward(problem: Problem, model: Array) -> tuple[Array, Array]:
+    """The whitened residual of a model, and the part of it that the model causes."""
+    caused = problem.forward(model).astype(problem.data.dtype) / problem.sigma
+    parts = caused - problem.data / problem.sigma, caused
+    terms = problem.trend_terms
+    return parts if terms is None else tuple(part - terms @ (part @ terms) for part in parts)  # type: ignore[return-value]
+
+
+@eqx.filter_jit
+def _backward(problem: Problem, data: Array) -> Array:
+    return problem.linearise(np.zeros(problem.shape, data.dtype)).pull(data)  # type: ignore[arg-type]
