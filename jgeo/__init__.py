@@ -32,6 +32,8 @@ from jgeo.objective.couplings import (
     normalised_cross_gradient,
 )
 from jgeo.objective.dip import DipSmoothness
+from jgeo.objective.drillholes import Drillholes
+from jgeo.objective.information import variation_of_information
 from jgeo.objective.petrophysics import Law, gardner
 from jgeo.objective.problem import Problem
 from jgeo.objective.regularisers import Regulariser, Smallness, Smoothness, TotalVariation
@@ -82,6 +84,7 @@ __all__ = [
     "DataSpace",
     "DipSmoothness",
     "Discrepancy",
+    "Drillholes",
     "Field",
     "GaussNewton",
     "Gravity",
@@ -145,6 +148,7 @@ __all__ = [
     "studies",
     "synthetic",
     "tomography",
+    "variation_of_information",
 ]
 
 

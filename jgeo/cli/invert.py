@@ -3,6 +3,7 @@
 import argparse
 import sys
 from collections.abc import Collection
+from typing import Any
 
 import jgeo
 from jgeo import JointResult, Result
@@ -14,8 +15,8 @@ from jgeo.priors.units import units_of
 from jgeo.workflow.inverting import COUPLINGS, SCHEMES, SOLVERS
 
 # The options that go, as they are, to the arguments of the same names.
-TO_WORKFLOW = ("rocks", "mesh", "cell", "depth", "topography", "steps", "trend")
-TO_INVERT = ("prior", "solver", "coupling", "scheme", "weight")
+TO_WORKFLOW = ("rocks", "mesh", "cell", "depth", "topography", "steps", "trend", "drillholes", "host_density")
+TO_INVERT = ("prior", "solver", "coupling", "scheme", "weight", "dip", "strike", "uncertainty")
 NAMED_OPTIONS: dict[str, Collection[str]] = {
     "--prior": NAMED,
     "--solver": SOLVERS,
@@ -68,6 +69,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the coupling weight; by default as strong as the data allow",
     )
 
+    add = parser.add_argument_group("what else is known of the ground").add_argument
+    add("--drillholes", metavar="F", help="a table of samples, or of rock names, down holes")
+    add("--host-density", type=float, metavar="D", help="g/cm³ to subtract from those samples' densities")
+    add("--dip", type=inputs.topography, metavar="DEGREES", help="smooth along this dip; or a model's file")
+    add(
+        "--strike", type=inputs.topography, metavar="DEGREES", help="east of north, with the dip to its right"
+    )
+
+    group = parser.add_argument_group("uncertainty")
+    group.add_argument(
+        "--uncertainty",
+        nargs="?",
+        const=True,
+        type=int,
+        metavar="DRAWS",
+        help="add deviations, probabilities and ranges of mass; by default from 32 draws",
+    )
+    inputs.add_repeated(group, "--threshold", "NAME VALUE", "of the model that these data see")
+
 
 def run(args: argparse.Namespace) -> int:
     work = jgeo.Workflow(
@@ -83,11 +103,21 @@ def run(args: argparse.Namespace) -> int:
         if args.prior != "learned":
             raise jgeo.InputError("--network is for the learned prior; give --prior learned too")
         chosen["prior"] = jgeo.Learned(args.network)
-    result = work.invert(**chosen, progress=sys.stderr.isatty())
+    result = work.invert(
+        **chosen, threshold=inputs.by_name(args, "threshold", float), progress=sys.stderr.isatty()
+    )
     summary = work.write(args.out, result, vtk=args.vtk)
     _print_fit(result)
+    _print_masses(summary["models"].get("density", {}).get("uncertainty", {}).get("bodies", []))
     print(f"{result.status} in {summary['seconds']:.0f} s; the files are in {args.out}")
     return 0 if result.fitted else 3
+
+
+def _print_masses(bodies: list[dict[str, Any]]) -> None:
+    for number, body in enumerate(bodies, 1):
+        place = ", ".join(f"{x:.0f}" for x in body["centre"])
+        mass = "{excess_mass:.3g} {unit} (90%: {low:.3g} to {high:.3g})".format(**body)
+        print(f"body {number}, at ({place}): excess mass {mass}")
 
 
 def _print_fit(result: Result | JointResult) -> None:

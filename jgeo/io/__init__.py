@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from jgeo.io.drillholes import read_drillholes
     from jgeo.io.formats.sgt import read_sgt
     from jgeo.io.formats.ubc_meshes import read_mesh, read_model, write_mesh, write_model
     from jgeo.io.formats.vtk import write_vtk
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "load_result",
+    "read_drillholes",
     "read_grid",
     "read_lines",
     "read_mesh",
@@ -46,6 +48,7 @@ def __getattr__(name: str) -> Any:
             "tables",
             "rocks",
             "surveys",
+            "drillholes",
             "result_layout",
             "grids",
             "lines",

@@ -7,6 +7,7 @@ from jgeo.plot.models import compare, cross_gradient, sections
 from jgeo.plot.overview import summary
 from jgeo.plot.quality_control import quality
 from jgeo.plot.rocks import cross_plot
+from jgeo.plot.spread import uncertainty
 from jgeo.plot.traveltimes import arrivals, picks, tomogram
 from jgeo.plot.volume import bodies
 
@@ -24,4 +25,5 @@ __all__ = [
     "shaded_map",
     "summary",
     "tomogram",
+    "uncertainty",
 ]

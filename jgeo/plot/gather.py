@@ -18,11 +18,12 @@ Comparison = Models | Mapping[str, Models]
 
 
 class Gathered(NamedTuple):
-    """{row label: {name: model}} with NaN in the air, and each name's unit."""
+    """{row label: {name: model}} with NaN in the air, each name's unit, and the results by both."""
 
     rows: dict[str, dict[str, np.ndarray]]
     mesh: Mesh
     units: dict[str, str]
+    results: dict[tuple[str, str], Result]
 
     @property
     def names(self) -> list[str]:
@@ -84,7 +85,8 @@ def gather(rows: Mapping[str, Any], mesh: Mesh | None, units: Mapping[str, str] 
             raise InputError(f"{name!r} is on {result.mesh}, but the figure on {mesh}; draw them apart")
     known = MODEL_UNITS | {name: r.labels.model_unit for name, r in results} | dict(units or {})
     arrays = {label: {n: in_rock(v, mesh, n) for n, v in row.items()} for label, row in named.items()}
-    return Gathered(arrays, mesh, {name: known.get(name, "") for row in arrays.values() for name in row})
+    owners = {(label, n): v for label, row in named.items() for n, v in row.items() if isinstance(v, Result)}
+    return Gathered(arrays, mesh, {n: known.get(n, "") for row in arrays.values() for n in row}, owners)
 
 
 def _named(source: Any) -> Mapping[str, Any]:

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from jgeo.joint.members import DataSet, data_sets
 from jgeo.joint.result import JointResult
 from jgeo.mesh import Mesh
+from jgeo.physics.samples import SAMPLED
 from jgeo.plot.colours import AIR, LINES, Scale, scale_of
 from jgeo.plot.cuts import core_edges
 from jgeo.plot.gather import unbatched
@@ -32,6 +33,11 @@ def fit_rows(result: Result | JointResult) -> Rows:
         for data in data_sets(member):
             if data.stations is None and isinstance(result, JointResult):
                 data = data._replace(kind=name)
+            if data.operator == SAMPLED:
+                rows.append(
+                    _curves(data._replace(kind=data.kind.replace("_", " "), stations=None), member.mesh)
+                )
+                continue
             mapped = data.stations is not None and data.stations.shape[1] == member.mesh.ndim == 3
             rows.append(_maps(data, member.mesh) if mapped else _curves(data, member.mesh))
     return rows

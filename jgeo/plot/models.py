@@ -14,6 +14,7 @@ from jgeo.objective.couplings import cross_gradient_size
 from jgeo.plot.colours import scale_of
 from jgeo.plot.cuts import Cut, cuts
 from jgeo.plot.gather import Comparison, Gathered, Models, as_rows, gather, in_rock
+from jgeo.plot.marks import marked
 from jgeo.plot.page import Panel, Rows, page
 
 Limits = Mapping[str, tuple[float, float]]
@@ -31,6 +32,8 @@ def sections(
     title: str | None = None,
 ) -> Figure:
     """Draw each model: a profile's section, or in 3D a plan and two sections. Air is grey.
+
+    A result's drill samples are drawn as dots, and what its `uncertainty` found unseen is hatched.
 
     Args:
         models: a result, a joint result, or {name: model}. Of a vector model, the length is drawn.
@@ -123,12 +126,12 @@ def _panels(
     scale = scale_of(shown, found.units[name], (limits or {}).get(name))
     truth = outline.get(name) if isinstance(outline, Mapping) else outline
     edges = None if truth is None else in_rock(truth, found.mesh, "outline")
-    return {
-        label: [
-            cut.panel(model, f"{label} {name}".strip(), scale, edges, cut is planes[-1]) for cut in planes
-        ]
-        for label, model in models.items()
-    }
+
+    def panel(label: str, cut: Cut) -> Panel:
+        bare = cut.panel(models[label], f"{label} {name}".strip(), scale, edges, cut is planes[-1])
+        return marked(bare, cut, found.results.get((label, name)), scale)
+
+    return {label: [panel(label, cut) for cut in planes] for label in models}
 
 
 def _blank(ax: Axes) -> None:

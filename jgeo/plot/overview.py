@@ -8,6 +8,7 @@ from jgeo.plot.history import convergence_row
 from jgeo.plot.misfit import fit_rows
 from jgeo.plot.models import section_rows
 from jgeo.plot.page import page
+from jgeo.plot.spread import uncertainty_rows
 from jgeo.plot.units import unit_rows
 from jgeo.solvers.result import Result
 
@@ -21,6 +22,6 @@ def summary(result: Result | JointResult, *, title: str | None = None) -> Figure
     if isinstance(result, JointResult):
         kind = "Separate inversions" if result.coupling == "none" else "Joint inversion"
     return page(
-        [*data, *models, *unit_rows(result), convergence_row(result)],
+        [*data, *models, *unit_rows(result), *uncertainty_rows(result), convergence_row(result)],
         f"{kind}: {result.status}" if title is None else title,
     )

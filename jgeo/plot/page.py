@@ -25,6 +25,15 @@ class Panel(NamedTuple):
     scale: Scale | None = None
     projection: str | None = None
 
+    def overlaid(self, more: Callable[[Any], None]) -> "Panel":
+        """This panel, with `more` drawn on top."""
+
+        def draw(ax: Axes) -> None:
+            self.draw(ax)
+            more(ax)
+
+        return self._replace(draw=draw)
+
 
 Rows = list[list[Panel]]
 

@@ -1,6 +1,6 @@
 """Figures for traveltimes: the picks, a shot's wavefronts, and a section with its coverage."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from jaxtyping import ArrayLike
@@ -66,7 +66,7 @@ def arrivals(velocity: ArrayLike, mesh: Mesh, shot: Sequence[float], *, title: s
         ax.plot(*np.divide(shot, size), "*", color=colour(1), markersize=12, clip_on=False)
 
     panel = Cut(mesh, (0, 1)).panel(model, "velocity, and times in ms", scale_of([model], "m/s"))
-    return page([[_overlaid(panel, fronts)]], title)
+    return page([[panel.overlaid(fronts)]], title)
 
 
 def tomogram(result: Result, *, at: Sequence[float] | None = None, title: str | None = None) -> Figure:
@@ -96,12 +96,4 @@ def tomogram(result: Result, *, at: Sequence[float] | None = None, title: str | 
 
     planes = cuts(mesh, [model], at)
     rows = (seen, "velocity", scale_of([seen], "m/s")), (density, "coverage", shades)
-    return page([[_overlaid(cut.panel(*row), mark) for cut in planes] for row in rows], title)
-
-
-def _overlaid(panel: Panel, more: Callable[[Axes], None]) -> Panel:
-    def draw(ax: Axes) -> None:
-        panel.draw(ax)
-        more(ax)
-
-    return panel._replace(draw=draw)
+    return page([[cut.panel(*row).overlaid(mark) for cut in planes] for row in rows], title)

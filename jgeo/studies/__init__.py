@@ -6,6 +6,7 @@ from jgeo.studies.learning import Learned, learn
 from jgeo.studies.resolution import depth_of_investigation, point_spread
 from jgeo.studies.sampling import ensemble
 from jgeo.studies.sharding import shard
+from jgeo.studies.spread import uncertainty
 from jgeo.studies.sweeping import sweep
 from jgeo.studies.validation import hold_out
 
@@ -21,4 +22,5 @@ __all__ = [
     "point_spread",
     "shard",
     "sweep",
+    "uncertainty",
 ]

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import xarray as xr
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 
 from jgeo.errors import InputError
 from jgeo.mesh import Mesh
@@ -19,11 +19,13 @@ from jgeo.solvers.cg import conjugate_gradients
 from jgeo.solvers.precondition import regulariser_inverse
 from jgeo.solvers.result import Result
 from jgeo.studies.outputs import on_mesh
-from jgeo.studies.solution import require_result, require_solution
+from jgeo.studies.solution import require_result, solved
 from jgeo.survey import as_points
 
 MOST_STEPS = 5000
 PROBES = 256
+VISIBLE = 3.0  # standard deviations
+CROSSED = 0.1  # of a ray through a cell
 
 
 @eqx.filter_jit
@@ -77,7 +79,7 @@ def point_spread(problem: Problem, result: Result, points: Float[ArrayLike, "*po
     Returns:
         An array on the mesh, with a leading axis `point` if there were rows. Air is NaN.
     """
-    require_solution(problem, result)
+    problem = solved(problem, result)
     _require_scalar_model(problem)
     rows, mesh = as_points(np.atleast_2d(points), "points"), problem.mesh
     spikes = np.zeros((len(rows), *mesh.shape))
@@ -97,12 +99,38 @@ def _column_signal(problem: Problem, model: Model, windows: list[Array], probes:
     data, rock = problem.linearise(model), problem.mesh.active
 
     def add(total: Model, probe: Array) -> tuple[Model, None]:
-        bodies = jax.lax.cumsum(rock * data.pull(probe), axis=0, reverse=True)
+        bodies = jax.lax.cumsum(rock * data.pull(probe), axis=model.ndim - rock.ndim, reverse=True)
         for axis, window in enumerate(windows):
             bodies = (bodies.swapaxes(-1, -1 - axis) @ window.astype(model.dtype)).swapaxes(-1, -1 - axis)
         return total + bodies**2, None
 
     return jnp.sqrt(jax.lax.scan(add, jnp.zeros_like(model), probes.astype(model.dtype))[0])
+
+
+def _usual_width(mesh: Mesh) -> float:
+    return min(w.sum() for w in mesh.widths[:-1]) / 10
+
+
+def _signal(problem: Problem, result: Result, width: float) -> Model:
+    windows = [
+        jnp.asarray(np.abs(c - c[:, None]) <= width / 2 * (1 + 1e-9)) for c in problem.mesh.centres[:-1]
+    ]
+    if result.count <= PROBES:
+        probes = np.eye(result.count)
+    else:
+        probes = np.random.default_rng(0).choice([-1, 1], (PROBES, result.count)) / np.sqrt(PROBES)
+    return _column_signal(problem, result.model, windows, jnp.asarray(probes))
+
+
+def seen(problem: Problem, result: Result) -> Bool[np.ndarray, "*shape"]:
+    """The rock that a ray crosses; or, for other data, that above the default `depth_of_investigation`."""
+    mesh = problem.mesh
+    if rays := [operator for operator in problem.operators if hasattr(operator, "coverage")]:
+        metres = sum(np.asarray(operator.coverage(result.model)) for operator in rays)
+        return mesh.rock & (metres >= CROSSED * mesh.volumes ** (1 / mesh.ndim))
+    contrast = np.abs(np.asarray(result.model) - np.asarray(problem.reference))[..., mesh.rock].max()
+    signal = np.asarray(_signal(problem, result, _usual_width(mesh))).reshape(-1, *mesh.shape).max(axis=0)
+    return mesh.rock & (contrast * signal >= VISIBLE)
 
 
 def depth_of_investigation(
@@ -111,7 +139,7 @@ def depth_of_investigation(
     *,
     contrast: float | None = None,
     width: float | None = None,
-    threshold: float = 3.0,
+    threshold: float = VISIBLE,
 ) -> xr.Dataset:
     """How deep a body could be buried and still show in the data. The regulariser plays no part.
 
@@ -133,15 +161,10 @@ def depth_of_investigation(
     mesh = problem.mesh
     if contrast is None:
         contrast = float(np.nanmax(np.abs(on_mesh(result.model - problem.reference, mesh).values)))
-    width = min(w.sum() for w in mesh.widths[:-1]) / 10 if width is None else width
+    width = _usual_width(mesh) if width is None else width
     for name, value in (("contrast", contrast), ("width", width), ("threshold", threshold)):
         require(name, value, lambda v: np.isfinite(v) & (v > 0), "give a positive number")
-    windows = [jnp.asarray(np.abs(c - c[:, None]) <= width / 2 * (1 + 1e-9)) for c in mesh.centres[:-1]]
-    if result.count <= PROBES:
-        probes = np.eye(result.count)
-    else:
-        probes = np.random.default_rng(0).choice([-1, 1], (PROBES, result.count)) / np.sqrt(PROBES)
-    signal = on_mesh(contrast * _column_signal(problem, result.model, windows, jnp.asarray(probes)), mesh)
+    signal = on_mesh(contrast * _signal(problem, result, width), mesh)
     bases = mesh.surface - mesh.along(-1, mesh.edges[-1][1:])
     depth = np.where(signal.values >= threshold, bases, 0).max(axis=0)
     variables = {"signal": signal, "depth": (signal.dims[1:], depth, {"units": "m"})}

@@ -18,7 +18,7 @@ from jgeo.objective.regularisers import Regulariser
 from jgeo.solvers.invert import default_solver, solve
 from jgeo.solvers.regularised import Regularised
 from jgeo.solvers.result import Result
-from jgeo.studies.solution import require_solution
+from jgeo.studies.solution import solved
 from jgeo.studies.sweeping import sweep
 
 
@@ -66,6 +66,7 @@ def ensemble(
     Each member is an inversion with noise added to the data and to the regulariser's residuals. The draws
     are exact for linear physics with a quadratic regulariser and no bounds, and otherwise approximate.
     A norm below 2 keeps the result's reweighting. The spread is only as true as the regulariser is a prior.
+    For a joint result, or a prior other than the smooth one, see `uncertainty`.
 
     Args:
         members: how many to draw. A deviation's own relative error is about 1/√(2·members).
@@ -75,7 +76,7 @@ def ensemble(
     Returns:
         `model` and `status` along `member`, and their `model_mean` and `model_std`. Air is NaN.
     """
-    require_solution(problem, result)
+    problem = solved(problem, result)
     if not isinstance(members, int) or members < 2:
         raise InputError(f"members is {members!r}; give a whole number, 2 or more")
     if not isinstance(key, jax.Array):

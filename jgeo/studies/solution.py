@@ -5,6 +5,7 @@ import numpy as np
 from jgeo.errors import InputError
 from jgeo.objective.checks import traced
 from jgeo.objective.problem import Problem
+from jgeo.priors import NAMED, as_prior
 from jgeo.solvers.result import Result
 
 
@@ -22,11 +23,33 @@ def require_result(problem: Problem, result: Result) -> None:
         raise InputError("the result is invalid; mend the problem, and invert it again")
 
 
-def require_solution(problem: Problem, result: Result) -> None:
-    """Refuse also a result that has no regularisation strength."""
+def has_strength(result: Result) -> bool:
+    """Whether the result's α is the strength of its problem's regulariser."""
+    return 0 < float(result.alpha) < np.inf and result.labels.solver != "Compact"
+
+
+def is_joint_member(result: Result) -> bool:
+    """Whether a joint scheme moved this model. Such a run records no α of a member's own."""
+    return "change" in result.records and "alpha" not in result.records
+
+
+def solved(problem: Problem, result: Result) -> Problem:
+    """The problem whose χ² + α·penalty the result minimises, as its prior stated it; or a refusal."""
     require_result(problem, result)
-    if not 0 < float(result.alpha) < np.inf or result.labels.solver == "Compact":
+    if is_joint_member(result):
+        raise InputError(
+            "the result is one member of a joint inversion, and this call would drop the coupling; use "
+            "jgeo.studies.uncertainty(problems, joint), or give joint.separate[name]"
+        )
+    if not has_strength(result):
         raise InputError(
             f"{result.labels.solver}'s α, {float(result.alpha):g}, defines no prior for this regulariser; "
             "give one from a solver that minimises χ² + α·penalty, such as GaussNewton()"
         )
+    if not (name := result.labels.prior):
+        return problem
+    if name not in NAMED or (stated := as_prior(name).restated(problem, result)) is None:
+        raise InputError(
+            f"the prior {name!r} did not minimise this problem's χ² + α·penalty; use jgeo.studies.uncertainty"
+        )
+    return stated

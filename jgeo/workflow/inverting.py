@@ -11,6 +11,7 @@ import jgeo
 from jgeo import InputError, JointResult, OffTargetWarning, Prior, Problem, Result, Solver
 from jgeo.errors import warn
 from jgeo.joint.members import data_sets, members
+from jgeo.workflow.surveys import MODELS, Surveys, by_kind
 
 SOLVERS: dict[str, Callable[[], Solver]] = {
     "gauss-newton": jgeo.GaussNewton,
@@ -28,6 +29,7 @@ COUPLINGS = {
     "normalised-cross-gradient": jgeo.normalised_cross_gradient,
     "gramian": jgeo.gramian,
     "joint-total-variation": jgeo.joint_total_variation,
+    "variation-of-information": jgeo.variation_of_information,
     "none": None,
 }
 SCHEMES: dict[str, Callable[[], Any]] = {
@@ -61,6 +63,22 @@ def invert_problems(
         _warn_unless_fitted(member)
         _warn_unless_rock(name, member)
     return result
+
+
+def sampling_options(
+    uncertainty: bool | int, threshold: Mapping[str, float] | None, surveys: Surveys
+) -> dict[str, Any] | None:
+    """The arguments of `jgeo.studies.uncertainty`, checked before the inversion; None if it is not wanted."""
+    levels = {MODELS[kind]: level for kind, level in by_kind("threshold", threshold, surveys).items()}
+    if uncertainty is False:
+        if levels:
+            raise InputError("a threshold is for the uncertainty's probabilities; give uncertainty=True too")
+        return None
+    if uncertainty is not True and not (isinstance(uncertainty, int) and uncertainty >= 2):
+        raise InputError(f"uncertainty is {uncertainty!r}; give a number of draws, 2 or more")
+    if not all(map(math.isfinite, levels.values())):
+        raise InputError(f"the thresholds are {levels}; give finite values of the models")
+    return {"threshold": levels} | ({} if uncertainty is True else {"members": uncertainty})
 
 
 def _named(option: str, name: str, choices: Mapping[str, Any]) -> Any:

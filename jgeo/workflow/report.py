@@ -14,6 +14,7 @@ import numpy as np
 import jgeo
 from jgeo import JointResult, Mesh, Picks, Result, Survey
 from jgeo.joint.members import data_sets, members
+from jgeo.physics.samples import SAMPLED
 from jgeo.priors.units import units_of
 from jgeo.workflow.folder import Folder
 from jgeo.workflow.surveys import MODELS, Surveys, projection
@@ -65,7 +66,9 @@ def write_files(
             jgeo.io.write_model, mesh=result.mesh, model=member.model
         )
         for data in data_sets(member):
-            table = data_table(surveys[data.kind], data.predicted)
+            sampled = data.operator == SAMPLED
+            survey = Survey(data.stations, data.observed, data.sigma) if sampled else surveys[data.kind]
+            table = data_table(survey, data.predicted)
             writers[f"{data.kind}.csv"] = partial(jgeo.io.write_table, table)
     summary = _finite(_summary(result) | frame | {"options": options, "version": version("jgeo")})
 
@@ -137,6 +140,8 @@ def _summary(result: Result | JointResult) -> dict[str, Any]:
             "alpha": float(member.alpha),
             "notes": dict(member.notes),
         }
+        | _chosen(member)
+        | _uncertainty(member)
         for name, member in named.items()
     }
     if units := units_of(result):
@@ -152,6 +157,36 @@ def _summary(result: Result | JointResult) -> dict[str, Any]:
         "terrain": _terrain(result),
     }
     return summary
+
+
+def _chosen(result: Result) -> dict[str, float]:
+    """What the smooth prior took from the data."""
+    names = "source_depth", "peak_depth", "depth_power", "smoothing_length"
+    return {name: float(result.settings[name]) for name in names if name in result.settings}
+
+
+def _uncertainty(result: Result) -> dict[str, Any]:
+    if "probability" not in result.fields:
+        return {}
+    mesh, settings = result.mesh, result.settings
+    deviation, seen = (np.asarray(result.fields[name])[..., mesh.rock] for name in ("deviation", "seen"))
+    facts = {
+        "median_deviation": float(np.median(deviation)),
+        "largest_deviation": float(deviation.max()),
+        "threshold": float(settings["threshold"]),
+        "passed": "upward" if settings["threshold_sign"] > 0 else "downward",
+        "unseen_share": float(np.average(seen == 0, weights=mesh.volumes[mesh.rock])),
+    }
+    if "excess_mass" in settings:
+        each = zip(
+            *(np.asarray(settings[name]).tolist() for name in ("excess_mass", "body_centre")), strict=True
+        )
+        unit = "kg" if mesh.ndim == 3 else "kg/m"
+        facts["bodies"] = [
+            {"centre": centre, "excess_mass": mass, "low": low, "high": high, "unit": unit}
+            for (low, mass, high), centre in each
+        ]
+    return {"uncertainty": facts}
 
 
 def _finite(facts: Any) -> Any:

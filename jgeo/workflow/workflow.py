@@ -15,9 +15,12 @@ from jgeo.errors import import_extra, warn
 from jgeo.joint.coupling import AnyCoupling
 from jgeo.joint.members import data_sets, members
 from jgeo.joint.scheme import Scheme
+from jgeo.objective.drillholes import Drillholes
+from jgeo.physics.samples import SAMPLED
 from jgeo.workflow import report
+from jgeo.workflow.constraints import with_dip, with_drillholes
 from jgeo.workflow.folder import Folder
-from jgeo.workflow.inverting import invert_problems
+from jgeo.workflow.inverting import invert_problems, sampling_options
 from jgeo.workflow.problems import Bounds, make_problems, model_bounds
 from jgeo.workflow.readings import checked_readings
 from jgeo.workflow.surveys import Data, File, read_surveys
@@ -46,6 +49,8 @@ class Workflow:
         bounds: by kind, (low, high) on the model that those data see; None leaves a side open.
         trend: the order of a polynomial to solve for in each potential-field data set; 0 is a base level.
         rocks: a table of the rocks' values, or `Rocks`. They are then the prior.
+        drillholes: samples or rock names down holes, as a file or as `Drillholes`.
+        host_density: in g/cm³, to subtract from that file's densities.
 
     Attributes:
         surveys: by kind, in one frame and with their σ.
@@ -81,6 +86,8 @@ class Workflow:
         bounds: Mapping[str, Bounds] | None = None,
         trend: int | None = None,
         rocks: File | Rocks | None = None,
+        drillholes: File | Drillholes | None = None,
+        host_density: float | None = None,
     ) -> None:
         self._options = _record(locals())
         self._started = time.monotonic()
@@ -106,8 +113,13 @@ class Workflow:
         self.surveys = checked_readings(draped(surveys, ground, given), sigma, trend)
         self.mesh = make_mesh(self.surveys, ground, given, cell, depth)
         self.problems = make_problems(self.mesh, self.surveys, limits, trend, azimuth, steps)
+        self.problems = with_drillholes(
+            self.problems, drillholes, host_density, self.rocks, self.surveys, azimuth
+        )
         self._mesh_file = _files(mesh)
-        self._inputs = _files(mesh, topography, rocks, *(survey.source for survey in surveys.values()))
+        self._inputs = _files(
+            mesh, topography, rocks, drillholes, *(survey.source for survey in surveys.values())
+        )
 
     def invert(
         self,
@@ -117,6 +129,10 @@ class Workflow:
         coupling: AnyCoupling | str | None = None,
         scheme: Scheme | str | None = None,
         weight: float | None = None,
+        dip: Any = None,
+        strike: Any = None,
+        uncertainty: bool | int = False,
+        threshold: Mapping[str, float] | None = None,
         progress: bool = False,
     ) -> Result | JointResult:
         """Invert `problems`: one alone, several jointly.
@@ -124,15 +140,27 @@ class Workflow:
         The arguments are those of `jgeo.invert` and `jgeo.invert_joint`, or the command line's names for
         them, such as solver="compact". coupling="none" inverts separately, and prior=None leaves the
         problems' regularisers and weights as they stand.
+
+        Args:
+            dip, strike: planes to smooth along, as for `Smooth`; either may be a model's file.
+            uncertainty: True, or a number of draws, adds that of `jgeo.studies.uncertainty`.
+            threshold: for its probabilities, by the kind of data.
         """
         options = _record(locals())
         if self.rocks is not None and prior in (None, "bodies"):
             prior = self.rocks
         elif self.rocks is not None:
             warn("the rocks guide only the prior 'bodies'; under this one there are no rock units")
+        prior = with_dip(prior, dip, strike, self.mesh)
+        sampling = sampling_options(uncertainty, threshold, self.surveys)
         result = invert_problems(
             self.problems, prior, solver, progress, coupling=coupling, scheme=scheme, weight=weight
         )
+        if sampling is not None and result.status != "invalid":
+            tie = None if isinstance(coupling, str) else coupling
+            sampling |= {"prior": prior, "coupling": tie, "progress": progress}
+            result = jgeo.studies.uncertainty(self.problems, result, **sampling)
+        self._inputs += _files(dip, strike)
         self._latest = result, options
         return result
 
@@ -153,6 +181,7 @@ class Workflow:
         if vtk:
             import_extra("pyevtk.hl", "vtk")
         names, own = report.file_names(self.surveys, self.mesh, vtk), Path(out, "mesh.msh").expanduser()
+        names += [f"{o.kind}.csv" for p in self.problems.values() for o in p.operators if o.method == SAMPLED]
         if own.exists() and any(own.samefile(file) for file in self._mesh_file):
             names = [name for name in names if name != own.name]
         return Folder(out, names, self._inputs)

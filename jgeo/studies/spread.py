@@ -1,0 +1,278 @@
+"""A result with its uncertainty: deviations, probabilities, ranges of mass, and what the data can see."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, NamedTuple, TypeVar
+
+import jax
+import numpy as np
+from jaxtyping import ArrayLike, PRNGKeyArray
+
+from jgeo.errors import InputError
+from jgeo.joint.coupling import AnyCoupling
+from jgeo.joint.members import members as members_of
+from jgeo.joint.objective import JointObjective, coupling_name
+from jgeo.joint.result import JointResult
+from jgeo.objective import couplings
+from jgeo.objective.checks import require
+from jgeo.objective.information import variation_of_information
+from jgeo.objective.problem import Problem
+from jgeo.priors import NAMED, Prior, as_prior
+from jgeo.priors.smooth import Smooth
+from jgeo.solvers.result import Result
+from jgeo.studies import excess
+from jgeo.studies.posterior import departures
+from jgeo.studies.resolution import seen
+from jgeo.studies.solution import has_strength, is_joint_member, require_result
+
+Outcome = TypeVar("Outcome", Result, JointResult)
+NINETY = 1.6449  # deviations to each side that hold 90% of a Gaussian
+OWN = "; the deviation is the prior's own"
+BUILT_IN = (
+    couplings.cross_gradient,
+    couplings.normalised_cross_gradient,
+    couplings.gramian,
+    couplings.joint_total_variation,
+    variation_of_information,
+)
+
+
+class Draws(NamedTuple):
+    """Draws less the result's model, by name; whether they are nearly Gaussian; and their origin."""
+
+    departures: Mapping[str, np.ndarray]
+    gaussian: bool
+    origin: str
+
+
+def uncertainty(
+    problems: Problem | Mapping[str, Problem],
+    result: Outcome,
+    key: PRNGKeyArray | None = None,
+    *,
+    members: int = 32,
+    threshold: float | Mapping[str, float] | None = None,
+    bodies: ArrayLike | None = None,
+    prior: Prior | None = None,
+    coupling: AnyCoupling | None = None,
+    progress: bool = False,
+) -> Outcome:
+    """The result with its uncertainty, which is only as true as the prior.
+
+    Each model gains the `fields` "deviation", "lower" and "upper" (a 90% interval), "probability" (of
+    passing the threshold) and "seen" (0 where the data are blind). A density gains "body", which numbers its
+    bodies, and the `settings` "excess_mass" (low, estimate and high in kg, a row a body) and "body_centre".
+
+    Args:
+        problems: what was inverted: a problem, or those of a joint result by name.
+        key: by default a fixed one.
+        members: how many models to draw. A deviation's own relative error is about 1/√(2·members).
+        threshold: a value of the model, or one by name. One below the reference is passed downward. By
+            default it lies halfway from the reference to the model's extreme.
+        bodies: the cells whose excess mass is wanted, as a mask or as numbers from 1. By default the five
+            heaviest connected regions beyond the threshold, with their flanks.
+        prior, coupling: those that gave the result, unless their names alone make them again.
+    """
+    named = members_of(result)
+    tasks = _by_name(problems, result)
+    for name, member in named.items():
+        require_result(tasks[name], member)
+        if tasks[name].parametrisation is not None:
+            raise InputError("these measures are for cells; for parameters, use jgeo.studies.ensemble")
+    if isinstance(members, bool) or not isinstance(members, int | np.integer) or members < 2:
+        raise InputError(f"members is {members!r}; give a whole number, 2 or more")
+    if not isinstance(key, jax.Array | None):
+        raise InputError(f"key is {key!r}; give a JAX key, such as jax.random.key(0)")
+    levels, regions = _thresholds(threshold, list(named)), _regions(bodies, named)
+    key = jax.random.key(0) if key is None else key
+    drawn = _draws(tasks, result, _recipe(prior, named), coupling, key, int(members), progress)
+    results = tuple(_described(tasks[n], r, drawn, n, levels.get(n), regions) for n, r in named.items())
+    return dataclasses.replace(result, results=results) if isinstance(result, JointResult) else results[0]
+
+
+def _by_name(problems: Any, result: Result | JointResult) -> dict[str, Problem]:
+    names = list(members_of(result))
+    if isinstance(result, Result):
+        if is_joint_member(result):
+            raise InputError(
+                "this is one member of a joint result; give all the problems, and the whole result"
+            )
+        given = list(problems.values()) if isinstance(problems, Mapping) else [problems]
+        if len(given) == 1:
+            return {names[0]: given[0]}
+    elif isinstance(problems, Mapping) and set(problems) == set(names):
+        return {name: problems[name] for name in names}
+    raise InputError(f"the result holds {' and '.join(names)}; give the problem of each, by name")
+
+
+def _thresholds(threshold: Any, names: list[str]) -> Mapping[str, float]:
+    if threshold is None:
+        return {}
+    if not isinstance(threshold, Mapping) and len(names) > 1:
+        raise InputError(f"the models have different units; give threshold by name, as {{{names[0]!r}: ...}}")
+    levels = threshold if isinstance(threshold, Mapping) else {names[0]: threshold}
+    for name, level in levels.items():
+        if name not in names:
+            raise InputError(f"threshold names {name!r}, but the models are {' and '.join(names)}")
+        require(f"the threshold of {name}", float(level), np.isfinite, "give a value of the model")
+    return levels
+
+
+def _is_density(result: Result) -> bool:
+    return result.labels.model_unit == "g/cm³"
+
+
+def _regions(bodies: ArrayLike | None, named: Mapping[str, Result]) -> np.ndarray | None:
+    if bodies is None:
+        return None
+    if not any(map(_is_density, named.values())):
+        raise InputError("bodies are for excess masses, but no model is a density; leave them out")
+    numbers, mesh = np.asarray(bodies), next(iter(named.values())).mesh
+    if numbers.shape != mesh.shape or numbers.dtype.kind not in "biu":
+        raise InputError(
+            f"bodies is {numbers.dtype} of shape {numbers.shape}; give a mask of shape {mesh.shape}"
+        )
+    numbers = numbers.astype(np.int32) * mesh.rock
+    if numbers.min() < 0 or not 0 < numbers.max() == len(np.unique(numbers[numbers > 0])):
+        raise InputError("bodies must mark some rock, and number its bodies 1, 2, ... without a gap")
+    return numbers
+
+
+def _recipe(prior: Prior | str | None, named: Mapping[str, Result]) -> Prior | None:
+    label = next(iter(named.values())).labels.prior
+    if prior is None and label and label not in NAMED:
+        raise InputError(f"the result is of the prior {label!r}, which it does not hold; give it as prior=")
+    recipe = as_prior(prior or label) if prior or label else None
+    if recipe is not None and recipe.name != label:
+        raise InputError(
+            f"the result's prior is {label or None!r}, not {recipe.name!r}; give the one that made it"
+        )
+    return recipe
+
+
+def _draws(
+    problems: dict[str, Problem],
+    result: Result | JointResult,
+    prior: Prior | None,
+    coupling: AnyCoupling | None,
+    *sampling: Any,
+) -> Draws:
+    """The prior's own draws; or those of the result's objective; or else those of the smooth prior."""
+    named = members_of(result)
+    models = {name: member.model for name, member in named.items()}
+    if prior is not None and (own := prior.draws(problems, result, *sampling[:2])) is not None:
+        moves = {
+            name: np.asarray(own[name], np.float32) - np.asarray(m, np.float32) for name, m in models.items()
+        }
+        return Draws(moves, False, f"the prior {prior.name}")
+
+    stated: Any = problems if prior is None else {n: prior.restated(p, named[n]) for n, p in problems.items()}
+    coupled = isinstance(result, JointResult) and result.coupling != "none"
+    if (
+        None in stated.values()
+        or not all(map(has_strength, named.values()))
+        or (coupled and not result.factors)
+    ):  # type: ignore[union-attr]
+        smooth = Smooth()
+        named = {name: smooth.invert(problem, None, False) for name, problem in problems.items()}
+        stated = {name: smooth.restated(problem, named[name]) for name, problem in problems.items()}
+        if not all(map(has_strength, named.values())):
+            raise InputError(
+                "the smooth inversion found no α, so there is no posterior; check σ and the data"
+            )
+        moves = departures(
+            stated,
+            {n: r.alpha for n, r in named.items()},
+            None,
+            {n: r.model for n, r in named.items()},
+            *sampling,
+        )
+        return Draws(moves, True, "separate smooth inversions, as this method has no posterior of its own")
+
+    alphas, joint = {name: member.alpha for name, member in named.items()}, None
+    if coupled:
+        assert isinstance(result, JointResult)
+        tie = coupling or {f.__name__: f for f in BUILT_IN}.get(result.coupling)
+        if tie is None or coupling_name(tie) != result.coupling:
+            raise InputError(f"the result was coupled by {result.coupling}; give that function as coupling=")
+        # An emphasis steers the search. In a posterior it would count the same data many times.
+        joint = JointObjective(stated, tie, guides=result.guides, **result.weights | {"emphasis": 1.0})
+    origin = "the joint objective" if coupled else "χ² + α·penalty"
+    return Draws(
+        departures(stated, alphas, joint, models, *sampling), True, f"{origin}, linearised at the result"
+    )
+
+
+def _described(
+    problem: Problem, result: Result, drawn: Draws, name: str, level: float | None, bodies: np.ndarray | None
+) -> Result:
+    from scipy.special import ndtr
+
+    mesh, model, moves = result.mesh, np.asarray(result.model), drawn.departures[name]
+    deviation = np.asarray(
+        result.fields.get("deviation") if _own(result) else np.sqrt(np.mean(moves**2, axis=0))
+    )
+    ends = (
+        np.multiply.outer([-NINETY, NINETY], deviation)
+        if drawn.gaussian
+        else np.quantile(moves, [0.05, 0.95], 0)
+    )
+    lower, upper = np.clip(model + ends, np.asarray(problem.lower), np.asarray(problem.upper))
+    fields = {"deviation": deviation, "lower": lower, "upper": upper}
+    fields |= {key: result.fields[key] for key in fields if key in result.fields and _own(result)}
+
+    reference = np.broadcast_to(problem.reference, model.shape)
+    if model.shape != mesh.shape:  # a vector passes the threshold by its length
+        level = np.linalg.norm(model, axis=0)[mesh.rock].max() / 2 if level is None else level
+        above, chance = True, np.mean(np.linalg.norm(model + moves, axis=1) > level, axis=0)
+    else:
+        level, above = _level(model[mesh.rock], reference[mesh.rock], level)
+        sign = 1 if above else -1
+        if drawn.gaussian:
+            possible = np.asarray(problem.upper) > level if above else np.asarray(problem.lower) < level
+            chance = ndtr(sign * (model - level) / np.maximum(deviation, 1e-30)) * possible
+        else:
+            chance = np.mean(sign * (model + moves - level) > 0, axis=0)
+    fields |= {"probability": chance * mesh.rock, "seen": seen(problem, result).astype(np.int8)}
+    settings = {"threshold": level, "threshold_sign": 1 if above else -1}
+    if _is_density(result):
+        contrast = model - reference
+        if bodies is None:
+            bodies = excess.outlined(contrast, abs(level - reference[mesh.rock].mean()), mesh)
+        fields["body"] = bodies
+        settings |= _masses(contrast, moves, drawn.gaussian, bodies, result)
+
+    note = f"from {len(moves)} draws of {drawn.origin}" + OWN * _own(result)
+    kept = {key: value for key, value in result.settings.items() if key not in ("excess_mass", "body_centre")}
+    return dataclasses.replace(
+        result,
+        fields=result.fields | jax.device_put(fields),
+        settings=kept | jax.device_put({key: np.asarray(value) for key, value in settings.items()}),
+        notes=(*(each for each in result.notes if each[0] != "uncertainty"), ("uncertainty", note)),
+    )
+
+
+def _own(result: Result) -> bool:
+    """Whether the result's deviation is its prior's own, and not that of an earlier call."""
+    return "deviation" in result.fields and dict(result.notes).get("uncertainty", OWN).endswith(OWN)
+
+
+def _level(model: np.ndarray, reference: np.ndarray, given: float | None) -> tuple[float, bool]:
+    """The threshold, and whether it is passed upward."""
+    if np.ptp(reference) > 0:
+        return float(model.min() + model.max()) / 2 if given is None else given, True
+    extreme = max(model.min(), model.max(), key=lambda value: abs(value - reference[0]))
+    level = float(reference[0] + extreme) / 2 if given is None else given
+    return level, bool(level >= reference[0])
+
+
+def _masses(
+    contrast: np.ndarray, moves: np.ndarray, gaussian: bool, bodies: np.ndarray, result: Result
+) -> dict[str, Any]:
+    if not bodies.any():
+        return {}
+    estimate, changes = (excess.masses(x, bodies, result.mesh) for x in (contrast, moves))
+    spread = NINETY * np.sqrt(np.mean(changes**2, axis=0))
+    low, high = (-spread, spread) if gaussian else np.quantile(changes, [0.05, 0.95], axis=0)
+    ranges = np.column_stack([estimate + low, estimate, estimate + high])
+    return {"excess_mass": ranges, "body_centre": excess.centres(contrast, bodies, result.mesh)}
