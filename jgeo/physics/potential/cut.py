@@ -56,7 +56,7 @@ class Cut(Product):
     blocks: Float[Array, "top rows columns down north east"]
     corners: Int[Array, "rows columns 3"]
     volumes: Float[Array, "top rows columns"]
-    near: tuple[Windows, Windows, Windows] | None
+    near: tuple[Windows, ...] | None
     rows: Int[Array, " n"]
 
     def _is_top(self, layers: int) -> Bool[Array, "top layers rows columns"]:
@@ -157,7 +157,7 @@ class Near(NamedTuple):
             cells = kernel.cells(*(e[s[:, None] + np.arange(n + 1)] - at[:, None] for e, s, n, at in axes))
             starts = starts[..., None, None]
             top, south, west = corners - starts
-            around = sliding_window_view(cells, blocks.shape, axis=(2, 3, 4))[:, station, *(corners - starts)]
+            around = sliding_window_view(cells, blocks.shape, axis=(2, 3, 4))[:, station, top, south, west]
             spread = np.einsum("csjib,sjitb->cstji", around.reshape(*around.shape[:4], -1), values[j, i])
 
             layer = np.minimum(
