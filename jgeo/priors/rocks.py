@@ -188,8 +188,8 @@ class Rocks(Bodies):
         )
         alike = np.tril(np.all(np.abs(values[:, None] - values) <= spreads[:, None] / 2, axis=-1), -1)
         return [
-            f"{self.names[i]!r} and {self.names[alike[i].argmax()]!r} are alike in {' and '.join(properties)}, "
-            "so only the sum of their volumes means anything"
+            f"{self.names[i]!r} and {self.names[alike[i].argmax()]!r} are alike in "
+            f"{' and '.join(properties)}, so only the sum of their volumes means anything"
             for i in np.flatnonzero(alike.any(1))
         ]
 

@@ -17,7 +17,7 @@ from jgeo.priors.bodies.fit import Body, Fit, Fitter, Shake
 from jgeo.priors.bodies.moves import Moves
 from jgeo.priors.bodies.search import search
 
-SEARCHES, WORK = 4, 1e7  # the most at an effort of 1; the work takes about five seconds
+SEARCHES, WORK = 4, 1e7  # the most at an effort of 1; the work is in cells drawn
 RUNG = 0.2  # the step of a walk, in the logarithm of a body's least half-length
 UNLIKELY = 12.0  # the rise in −2 log probability at which a walk ends
 # Real bodies are no superellipsoids, so evidence overstates what the data know. It is divided by these.

@@ -46,7 +46,7 @@ class Bodies(Prior):
     anomaly that they explain.
 
     Args:
-        effort: scales the time spent on searching, which is at most about five seconds at 1.
+        effort: scales the time spent on searching, which at 1 is at most about ten seconds.
         key: for the search's random choices. By default a fixed one.
     """
 
@@ -155,6 +155,12 @@ class Bodies(Prior):
             fitter = Fitter(free.sketch, self._beliefs(problems, free.beliefs))
             moves, rival = Moves(fitter, Seeds(fitter.sketch, fitter.beliefs.grid), random), None
             fits = searches(moves, self.effort, lambda done: bar.update(done - bar.n))
+            if len(fits) == 1 and fitter.work >= self.effort * WORK:
+                warn(
+                    f"the search for bodies ran out of time with {len(fits[0].bodies)} found, and the rest "
+                    f"is fitted smoothly; for more, give prior=jgeo.{type(self).__name__}(effort=...) "
+                    f"an effort above {self.effort:g}, or invert a smaller area"
+                )
             if fitter.beliefs.rocks is not None:
                 rival, again = second_opinion(moves, fits[0], free.beliefs, self.effort * WORK / 8)
                 fits = sorted([*fits, again], key=lambda fit: fit.score)
