@@ -69,6 +69,7 @@ if TYPE_CHECKING:
     from jgeo import io, plot, processing, studies
     from jgeo.io import read_survey
     from jgeo.priors.learned import Learned
+    from jgeo.report import Report
     from jgeo.workflow import Workflow, predict, reduce
 
 __all__ = [
@@ -110,6 +111,7 @@ __all__ = [
     "PublishedSequential",
     "ReflectiveNewton",
     "Regulariser",
+    "Report",
     "Result",
     "Rocks",
     "Rule",
@@ -158,6 +160,8 @@ def __getattr__(name: str) -> ModuleType | Any:
         return importlib.import_module(f"jgeo.{name}")
     if name == "Learned":
         return getattr(importlib.import_module("jgeo.priors.learned"), name)
+    if name == "Report":
+        return getattr(importlib.import_module("jgeo.report"), name)
     if name == "read_survey":
         return getattr(importlib.import_module("jgeo.io"), name)
     if name in ("Workflow", "predict", "reduce"):

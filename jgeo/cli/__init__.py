@@ -19,7 +19,20 @@ from jgeo.runtime import keep_compiled_code
 
 __all__ = ["main"]
 
-COMMANDS = ("demo", "invert", "forward", "info", "level", "process", "filter", "reduce", "grid", "train")
+COMMANDS = (
+    "demo",
+    "invert",
+    "report",
+    "export",
+    "forward",
+    "info",
+    "level",
+    "process",
+    "filter",
+    "reduce",
+    "grid",
+    "train",
+)
 EXITS = "Exit codes: 0 done, 2 bad input, 3 an inversion that finished off target."
 
 # The library's messages name its arguments. Here they name the options that set those.
@@ -28,6 +41,7 @@ _AS_OPTIONS = {
     r"columns=\{'(\w+)': ([^}]*?)(, \.\.\.)?\}": r"--column \1 \2",
     r"\b(sigma|bounds)=\{'(\w+)': \((\S+), (\S+)\)\}": r"--\1 \2 \3 \4",
     r"\b(elevation|clearance|unit)=\{'(\w+)': '?([^'}]+)'?\}": r"--\1 \2 \3",
+    r"\bline=\(EASTING, NORTHING, AZIMUTH\)": "--line EASTING NORTHING AZIMUTH",
     r"\bfield=\(INC, DEC, NT\)": "--field INC DEC NT",
     rf"(?<= )({_PLAIN})=(?:'([^']*)'|([\w.-]+))": r"--\1 \2\3",
     r"\bgive (the gravity's )unit='([^']*)'": r"give \1--unit \2",

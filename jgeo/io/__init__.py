@@ -5,6 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from jgeo.io.drillholes import read_drillholes
+    from jgeo.io.exports.slices import write_slices
+    from jgeo.io.exports.table import model_table
+    from jgeo.io.exports.workspace import write_geoh5
     from jgeo.io.formats.sgt import read_sgt
     from jgeo.io.formats.ubc_meshes import read_mesh, read_model, write_mesh, write_model
     from jgeo.io.formats.vtk import write_vtk
@@ -18,6 +21,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "load_result",
+    "model_table",
     "read_drillholes",
     "read_grid",
     "read_lines",
@@ -29,9 +33,11 @@ __all__ = [
     "read_table",
     "read_topography",
     "save_result",
+    "write_geoh5",
     "write_grid",
     "write_mesh",
     "write_model",
+    "write_slices",
     "write_survey",
     "write_table",
     "write_topography",
@@ -54,6 +60,9 @@ def __getattr__(name: str) -> Any:
             "lines",
             "results",
             "formats.vtk",
+            "exports.table",
+            "exports.slices",
+            "exports.workspace",
         ):
             if found := getattr(importlib.import_module(f"jgeo.io.{module}"), name, None):
                 return found

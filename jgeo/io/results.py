@@ -19,12 +19,16 @@ from jgeo.solvers.result import STATUSES, Labels, Result
 
 def load_result(path: PathLike) -> Result | JointResult:
     """Read what `save_result` or `jgeo invert` wrote, in this or any earlier release."""
+    return load_with_attributes(path)[0]
+
+
+def load_with_attributes(path: PathLike) -> tuple[Result | JointResult, dict[str, Any]]:
     source = Source(path)
     if source.binary != "netCDF":
         raise InputError(f"{path} is no netCDF file, so no jgeo result; give one that save_result wrote")
     with refusing_damage(path, "result"), open_netcdf(source) as file:
         check_result(file, path)
-        return _Reader(file).result()
+        return _Reader(file).result(), dict(file.attrs)
 
 
 def is_result(file: xr.Dataset) -> bool:

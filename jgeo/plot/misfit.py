@@ -82,7 +82,7 @@ def _maps(data: DataSet, mesh: Mesh) -> list[Panel]:
     return [Panel(partial(draw, v, scale), title, half[1] / half[0], scale) for v, title, scale in panels]
 
 
-def _abscissa(data: DataSet, mesh: Mesh) -> tuple[np.ndarray, str, np.ndarray]:
+def abscissa(data: DataSet, mesh: Mesh) -> tuple[np.ndarray, str, np.ndarray]:
     """Where to put each datum, that axis's label, and the number of the curve that the datum belongs to."""
     count, stations, ndim = len(data.observed), data.stations, mesh.ndim
     if stations is None or stations.shape[1] not in (ndim, 2 * ndim):
@@ -99,7 +99,7 @@ def _abscissa(data: DataSet, mesh: Mesh) -> tuple[np.ndarray, str, np.ndarray]:
 
 
 def _curves(data: DataSet, mesh: Mesh) -> list[Panel]:
-    x, label, curve = _abscissa(data, mesh)
+    x, label, curve = abscissa(data, mesh)
     order = np.lexsort((x, curve))
     breaks = np.flatnonzero(np.diff(curve[order])) + 1
     line = [np.insert(v[order].astype(float), breaks, np.nan) for v in (x, data.predicted)]

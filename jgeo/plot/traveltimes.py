@@ -79,16 +79,12 @@ def tomogram(result: Result, *, at: Sequence[float] | None = None, title: str | 
     if not isinstance(result, Result) or result.labels.kind != "traveltime" or result.stations is None:
         raise InputError("give the result of a traveltime inversion; from a joint one, joint['velocity']")
     mesh, model = result.mesh, in_rock(result, result.mesh, "velocity")
-    ends = result.stations.reshape(-1, mesh.ndim)
-    operator = Traveltime(mesh, Picks(ends, *np.arange(len(ends)).reshape(-1, 2).T))
-    rays = np.asarray(operator.coverage(model)) / mesh.volumes ** (1 / mesh.ndim)
-    reached = np.maximum.accumulate(rays[::-1] >= 0.1)[::-1]
+    density, reached = coverage(result)
     seen = np.where(reached, model, np.nan)
-    density = np.where(np.isfinite(model), np.log10(np.maximum(rays, 0.1)), np.nan)
     shades = Scale(
         Normalize(-1, max(np.nanmax(density), 0)), colormaps["magma_r"], "log₁₀ rays a cell", "min"
     )
-    sensors = np.unique(ends, axis=0) / core_edges(mesh)[2]
+    sensors = np.unique(result.stations.reshape(-1, mesh.ndim), axis=0) / core_edges(mesh)[2]
 
     def mark(ax: Axes) -> None:
         if mesh.ndim == 2:
@@ -97,3 +93,13 @@ def tomogram(result: Result, *, at: Sequence[float] | None = None, title: str | 
     planes = cuts(mesh, [model], at)
     rows = (seen, "velocity", scale_of([seen], "m/s")), (density, "coverage", shades)
     return page([[cut.panel(*row).overlaid(mark) for cut in planes] for row in rows], title)
+
+
+def coverage(result: Result) -> tuple[np.ndarray, np.ndarray]:
+    """Of a traveltime inversion: log₁₀ of the rays in each cell, and the cells down to the deepest ray."""
+    mesh, model = result.mesh, in_rock(result, result.mesh, "velocity")
+    ends = np.asarray(result.stations).reshape(-1, mesh.ndim)
+    operator = Traveltime(mesh, Picks(ends, *np.arange(len(ends)).reshape(-1, 2).T))
+    rays = np.asarray(operator.coverage(model)) / mesh.volumes ** (1 / mesh.ndim)
+    reached = np.maximum.accumulate(rays[::-1] >= 0.1)[::-1]
+    return np.where(np.isfinite(model), np.log10(np.maximum(rays, 0.1)), np.nan), reached
