@@ -131,7 +131,10 @@ class Charts:
             named = result.separate if isinstance(result, JointResult) else named
             alphas = {name: r.history["alpha"] for name, r in named.items() if "alpha" in r.history}
             figures = [self._misfits("χ²/N", named), self._history("regularisation strength α", alphas)]
-        return m.section("Convergence", m.hint("The dashed lines are the targets."), m.row(*figures))
+        rest = [m.row(*figures[2:])] if figures[2:] else []
+        return m.section(
+            "Convergence", m.hint("The dashed lines are the targets."), m.row(*figures[:2]), *rest
+        )
 
     def _misfits(self, caption: str, results: Mapping[str, Result]) -> Markup:
         series = {name: r.history["chi2"] / r.count for name, r in results.items()}
@@ -151,7 +154,7 @@ class Charts:
         wide = bool(positive) and max(positive) > 30 * min(positive)
         axes = [
             {"title": {"text": "iteration"}, "dtick": math.ceil(last / 6)},
-            {"tickformat": ".3~g"} | ({"type": "log", "dtick": 1} if wide else {}),
+            {"tickformat": ".4~g"} | ({"type": "log", "dtick": 1} if wide else {}),
         ]
         key = m.legend((name, colour(i)) for i, name in enumerate(series) if name)
         return self._figure(caption, key, traces, axes=axes)

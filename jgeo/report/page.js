@@ -2,8 +2,14 @@
 // Text from a result never comes here: Python puts it into the page, escaped.
 
 const MISSING = 2 ** 16 - 1;
-const MARGIN = { l: 62, r: 8, t: 8, b: 42 };
+const MARGIN = { l: 62, r: 8, t: 8, b: 48 };
 const FONT = { family: "system-ui, sans-serif", size: 12, color: "#222" };
+
+// Plotly reads the 3D labels back from a canvas, and Chromium warns unless it is told so beforehand.
+const { getContext } = HTMLCanvasElement.prototype;
+HTMLCanvasElement.prototype.getContext = function (kind, settings) {
+  return getContext.call(this, kind, kind === "2d" ? { willReadFrequently: true, ...settings } : settings);
+};
 
 // The inverse of `packed` in markup.py.
 function unpacked(_, value) {
@@ -134,7 +140,7 @@ function drawBodies(part) {
   }
 
   const sizes = edges.map((e, axis) => span(e) * (axis === 2 ? stretch.valueAsNumber : 1));
-  const zoom = (1.75 * Math.min(1, plot.clientWidth / plot.clientHeight / 1.25)) / Math.hypot(...sizes);
+  const zoom = (2 * Math.min(1, plot.clientWidth / plot.clientHeight / 1.25)) / Math.hypot(...sizes);
   const scene = { aspectmode: "manual", aspectratio: {}, hovermode: false };
   scene.camera = { eye: { x: -0.9, y: -1.6, z: 0.8 }, center: { x: 0, y: 0, z: -0.15 } };
   [..."xyz"].forEach((name, axis) => {
