@@ -12,6 +12,8 @@ from jgeo.objective.checks import cast, require, shaped
 from jgeo.objective.differences import Model, cell_length, cell_measure, derivative
 from jgeo.objective.regularisers import Regulariser
 
+RIPPLE = 0.3  # more would blur a thin slanted sheet, and less would slow the solver
+
 
 def _numbers(value: Any) -> Any:
     return cast(value, float)
@@ -30,7 +32,7 @@ class DipSmoothness(Regulariser):
 
     dip: ArrayLike = eqx.field(converter=_numbers)
     strike: ArrayLike = eqx.field(default=0.0, converter=_numbers)
-    elongation: ScalarLike = eqx.field(default=10.0, converter=_numbers, kw_only=True)
+    elongation: ScalarLike = eqx.field(default=30.0, converter=_numbers, kw_only=True)
 
     def __check_init__(self) -> None:
         require("dip", self.dip, lambda d: ~(np.abs(d) > 90), "give −90 to 90 degrees, before the strike")
@@ -52,9 +54,9 @@ class DipSmoothness(Regulariser):
         relief = 1 - 1 / jnp.asarray(self.elongation, model.dtype)
         across = relief * sum(n * slope for n, slope in zip(normal, slopes, strict=True))
         along = [slope - n * across for n, slope in zip(normal, slopes, strict=True)]
-        # Centred differences are blind to a chequerboard. With these terms, the sum is the mean over
-        # all one-sided stencils, none of which would treat opposite dips alike.
-        ripples = [b * jnp.sqrt(1 - relief * (2 - relief) * n**2) for n, b in zip(normal, bends, strict=True)]
+        # One-sided differences would not treat opposite dips alike. Centred ones miss a chequerboard,
+        # which these terms see.
+        ripples = [RIPPLE * b * jnp.sqrt(1 - (relief * n) ** 2) for n, b in zip(normal, bends, strict=True)]
         return [cell_length(mesh) * cell_measure(mesh, model.dtype) * part for part in along + ripples]
 
     def stiffness(self, ndim: int) -> Float[ArrayLike, " 1+ndim"]:

@@ -30,6 +30,7 @@ from jgeo.solvers.solver import Solver
 
 Settings = dict[str, Any]
 
+ALONG_DIP = 2.0  # times the usual smoothing length
 FLOOR = 0.01  # the least that a cell may vary, as a share of the most
 
 
@@ -102,6 +103,8 @@ class Smooth(Prior):
         chosen = {"source_depth": depth} | settings_for(problem.mesh, depth)
         if self.length is not None:
             chosen["smoothing_length"] = self.length
+        elif self.dip is not None:
+            chosen["smoothing_length"] *= ALONG_DIP
         idle = {"regulariser": ["smoothing_length"], "weighting": ["peak_depth", "depth_power"]}
         unused = [name for part, names in idle.items() if part not in unset for name in names]
         return {name: cast(x, problem.data.dtype) for name, x in chosen.items() if name not in unused}

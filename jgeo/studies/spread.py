@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
@@ -11,38 +11,19 @@ from jaxtyping import ArrayLike, PRNGKeyArray
 from jgeo.errors import InputError
 from jgeo.joint.coupling import AnyCoupling
 from jgeo.joint.members import members as members_of
-from jgeo.joint.objective import JointObjective, coupling_name
 from jgeo.joint.result import JointResult
-from jgeo.objective import couplings
 from jgeo.objective.checks import require
-from jgeo.objective.information import variation_of_information
 from jgeo.objective.problem import Problem
-from jgeo.priors import NAMED, Prior, as_prior
-from jgeo.priors.smooth import Smooth
+from jgeo.priors import Prior
 from jgeo.solvers.result import Result
 from jgeo.studies import excess
-from jgeo.studies.posterior import departures
+from jgeo.studies.draws import Draws, draws, prior_of
 from jgeo.studies.resolution import seen
-from jgeo.studies.solution import has_strength, is_joint_member, require_result
+from jgeo.studies.solution import is_joint_member, require_result
 
 Outcome = TypeVar("Outcome", Result, JointResult)
 NINETY = 1.6449  # deviations to each side that hold 90% of a Gaussian
 OWN = "; the deviation is the prior's own"
-BUILT_IN = (
-    couplings.cross_gradient,
-    couplings.normalised_cross_gradient,
-    couplings.gramian,
-    couplings.joint_total_variation,
-    variation_of_information,
-)
-
-
-class Draws(NamedTuple):
-    """Draws less the result's model, by name; whether they are nearly Gaussian; and their origin."""
-
-    departures: Mapping[str, np.ndarray]
-    gaussian: bool
-    origin: str
 
 
 def uncertainty(
@@ -53,7 +34,8 @@ def uncertainty(
     members: int = 32,
     threshold: float | Mapping[str, float] | None = None,
     bodies: ArrayLike | None = None,
-    prior: Prior | None = None,
+    calibrate: bool = True,
+    prior: Prior | str | None = None,
     coupling: AnyCoupling | None = None,
     progress: bool = False,
 ) -> Outcome:
@@ -71,6 +53,8 @@ def uncertainty(
             default it lies halfway from the reference to the model's extreme.
         bodies: the cells whose excess mass is wanted, as a mask or as numbers from 1. By default the five
             heaviest connected regions beyond the threshold, with their flanks.
+        calibrate: where the smooth prior chose the regulariser, draw at the α of greatest marginal
+            likelihood, which `settings["posterior_alpha"]` records. Otherwise α is the result's own.
         prior, coupling: those that gave the result, unless their names alone make them again.
     """
     named = members_of(result)
@@ -85,7 +69,7 @@ def uncertainty(
         raise InputError(f"key is {key!r}; give a JAX key, such as jax.random.key(0)")
     levels, regions = _thresholds(threshold, list(named)), _regions(bodies, named)
     key = jax.random.key(0) if key is None else key
-    drawn = _draws(tasks, result, _recipe(prior, named), coupling, key, int(members), progress)
+    drawn = draws(tasks, result, prior_of(prior, named), coupling, calibrate, key, int(members), progress)
     results = tuple(_described(tasks[n], r, drawn, n, levels.get(n), regions) for n, r in named.items())
     return dataclasses.replace(result, results=results) if isinstance(result, JointResult) else results[0]
 
@@ -138,71 +122,6 @@ def _regions(bodies: ArrayLike | None, named: Mapping[str, Result]) -> np.ndarra
     return numbers
 
 
-def _recipe(prior: Prior | str | None, named: Mapping[str, Result]) -> Prior | None:
-    label = next(iter(named.values())).labels.prior
-    if prior is None and label and label not in NAMED:
-        raise InputError(f"the result is of the prior {label!r}, which it does not hold; give it as prior=")
-    recipe = as_prior(prior or label) if prior or label else None
-    if recipe is not None and recipe.name != label:
-        raise InputError(
-            f"the result's prior is {label or None!r}, not {recipe.name!r}; give the one that made it"
-        )
-    return recipe
-
-
-def _draws(
-    problems: dict[str, Problem],
-    result: Result | JointResult,
-    prior: Prior | None,
-    coupling: AnyCoupling | None,
-    *sampling: Any,
-) -> Draws:
-    """The prior's own draws; or those of the result's objective; or else those of the smooth prior."""
-    named = members_of(result)
-    models = {name: member.model for name, member in named.items()}
-    if prior is not None and (own := prior.draws(problems, result, *sampling[:2])) is not None:
-        moves = {
-            name: np.asarray(own[name], np.float32) - np.asarray(m, np.float32) for name, m in models.items()
-        }
-        return Draws(moves, False, f"the prior {prior.name}")
-
-    stated: Any = problems if prior is None else {n: prior.restated(p, named[n]) for n, p in problems.items()}
-    coupled = isinstance(result, JointResult) and result.coupling != "none"
-    if (
-        None in stated.values()
-        or not all(map(has_strength, named.values()))
-        or (coupled and not result.factors)
-    ):  # type: ignore[union-attr]
-        smooth = Smooth()
-        named = {name: smooth.invert(problem, None, False) for name, problem in problems.items()}
-        stated = {name: smooth.restated(problem, named[name]) for name, problem in problems.items()}
-        if not all(map(has_strength, named.values())):
-            raise InputError(
-                "the smooth inversion found no α, so there is no posterior; check σ and the data"
-            )
-        moves = departures(
-            stated,
-            {n: r.alpha for n, r in named.items()},
-            None,
-            {n: r.model for n, r in named.items()},
-            *sampling,
-        )
-        return Draws(moves, True, "separate smooth inversions, as this method has no posterior of its own")
-
-    alphas, joint = {name: member.alpha for name, member in named.items()}, None
-    if coupled:
-        assert isinstance(result, JointResult)
-        tie = coupling or {f.__name__: f for f in BUILT_IN}.get(result.coupling)
-        if tie is None or coupling_name(tie) != result.coupling:
-            raise InputError(f"the result was coupled by {result.coupling}; give that function as coupling=")
-        # An emphasis steers the search. In a posterior it would count the same data many times.
-        joint = JointObjective(stated, tie, guides=result.guides, **result.weights | {"emphasis": 1.0})
-    origin = "the joint objective" if coupled else "χ² + α·penalty"
-    return Draws(
-        departures(stated, alphas, joint, models, *sampling), True, f"{origin}, linearised at the result"
-    )
-
-
 def _described(
     problem: Problem, result: Result, drawn: Draws, name: str, level: float | None, bodies: np.ndarray | None
 ) -> Result:
@@ -234,7 +153,8 @@ def _described(
         else:
             chance = np.mean(sign * (model + moves - level) > 0, axis=0)
     fields |= {"probability": chance * mesh.rock, "seen": seen(problem, result).astype(np.int8)}
-    settings = {"threshold": level, "threshold_sign": 1 if above else -1}
+    settings: dict[str, Any] = {"threshold": level, "threshold_sign": 1 if above else -1}
+    settings |= {"posterior_alpha": drawn.alphas[name]} if drawn.alphas else {}
     if _is_density(result):
         contrast = model - reference
         if bodies is None:
