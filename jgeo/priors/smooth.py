@@ -11,8 +11,11 @@ import numpy as np
 from jaxtyping import ArrayLike, ScalarLike
 
 from jgeo.errors import InputError
+from jgeo.joint.coupling import Coupling
 from jgeo.joint.invert import solve_joint
 from jgeo.joint.result import JointResult
+from jgeo.joint.schedule import Schedule
+from jgeo.joint.sequential import Sequential
 from jgeo.mesh import Mesh
 from jgeo.objective.checks import cast, on_device, require, shaped, traced
 from jgeo.objective.differences import cell_length
@@ -32,6 +35,8 @@ Settings = dict[str, Any]
 
 ALONG_DIP = 2.0  # times the usual smoothing length
 FLOOR = 0.01  # the least that a cell may vary, as a share of the most
+# Each model has its own smoothing length, so the two look less alike, and swell more as they are aligned.
+SCHEDULE = Schedule(least_reduction=5, growth=1.07, gentle=3)
 
 
 class Smooth(Prior):
@@ -74,6 +79,8 @@ class Smooth(Prior):
         solvers = options.get("solvers")
         named = solvers if isinstance(solvers, Mapping) else dict.fromkeys(problems, solvers)
         chosen = {name: self._choose(problem, named.get(name)) for name, problem in problems.items()}
+        if not isinstance(options.get("coupling"), Coupling) and any(chosen.values()):
+            options.setdefault("scheme", Sequential(schedule=SCHEDULE))
         result = solve_joint({name: self._stated(p, chosen[name]) for name, p in problems.items()}, **options)
         return dataclasses.replace(
             result,

@@ -86,17 +86,20 @@ def warn_off_target(result: Result, name: str) -> None:
 
 def start(problem: Problem, solver: Solver, alpha: Scalar | None = None) -> Run:
     """A run that has made no step yet, at `alpha` or else at the solver's own first α."""
-    return _start(
-        problem, solver, on_device(np.full((), np.nan, problem.data.dtype)) if alpha is None else alpha
-    )
+    if traced(problem, solver, alpha):
+        return _start(problem, solver, alpha, False)
+    unset = on_device(np.full((), np.nan, problem.data.dtype))  # so that one program serves both cases
+    return _start(problem, solver, unset if alpha is None else alpha, True)
 
 
 @compiled
-def _start(problem: Problem, solver: Solver, alpha: Scalar) -> Run:
+def _start(problem: Problem, solver: Solver, alpha: Scalar | None, optional: bool) -> Run:
     def own() -> Scalar:
-        return jnp.asarray(solver.first_alpha(problem), alpha.dtype)
+        return jnp.asarray(solver.first_alpha(problem), problem.data.dtype)
 
-    state = solver.init(problem, jax.lax.cond(jnp.isnan(alpha), own, lambda: alpha))
+    if optional:
+        alpha = jax.lax.cond(jnp.isnan(alpha), own, lambda: alpha)  # type: ignore[arg-type]
+    state = solver.init(problem, own() if alpha is None else alpha)
     return begin(solver, state.replace(done=state.done | ~problem.valid()))
 
 
