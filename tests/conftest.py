@@ -30,5 +30,5 @@ def data():
 @pytest.fixture(autouse=True, scope="module")
 def quick_compiling(request):
     """Tiny inversions spend their time in the compiler, so there it leaves the machine code unoptimised."""
-    tiny = request.path.parent.name in ("joint", "objective", "solvers", "released")
+    tiny = request.path.parent.name in ("joint", "objective", "solvers", "priors", "released")
     jax.config.update("jax_disable_most_optimizations", tiny and "tomography" not in request.path.name)

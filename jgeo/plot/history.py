@@ -33,7 +33,8 @@ def convergence_row(result: Result | JointResult) -> list[Panel]:
     misfit, _, change = _fit_panels(alone, "separate: " * bool(together))
     if isinstance(result, JointResult) and together:
         tau, _, weight = _coupling_panels(result)
-        return [misfit, _fit_panels(together, "joint: ")[0], tau, weight]
+        weighted = bool(np.any(result.history["weight"]))  # a prior may tie the models without one
+        return [misfit, _fit_panels(together, "joint: ")[0], tau, *[weight] * weighted]
     return [misfit, change, _alpha(alone)]
 
 

@@ -25,7 +25,7 @@ HOSTS = ("host", "host rock", "background", "country rock")
 SPREAD, LEAST = 0.03, 0.005  # by default, as shares of a rock's own contrast and of the largest
 BEYOND_ROCK = {"density": (25.0, "g/cm³, not kg/m³"), "susceptibility": (20.0, "SI, not in 10⁻⁵ SI")}
 UNEXPLAINED = 0.4  # the largest share of a model, by its norm, that may lie outside the bodies
-NO_CONTRAST = 1.5  # g/cm³: if every density is above this, they are the rocks' own
+NO_CONTRAST = 2.0  # g/cm³: if every density is above this, they are the rocks' own
 
 
 class Rocks(Bodies):
@@ -74,10 +74,11 @@ class Rocks(Bodies):
         self.effort, self.key = effort, key
         if len(self.names) < 2:
             raise InputError("no rock is listed but the host; give each body's rock too")
-        if np.all(np.nan_to_num(self.contrasts("density")[1:]) > NO_CONTRAST) and not any(self.host.values()):
-            warn(
-                f"every rock's density is above {NO_CONTRAST} g/cm³, and was taken as its contrast; "
-                "if they are the rocks' own, list a rock called host, with its density"
+        densities = self.contrasts("density")[1:]
+        if "density" not in self.host and np.any(densities > 0) and not np.any(densities < NO_CONTRAST):
+            raise InputError(
+                f"every density is above {NO_CONTRAST} g/cm³, like a rock's own and unlike a contrast; "
+                "list a rock called host, with its density, or with 0 if they are contrasts"
             )
 
     @property

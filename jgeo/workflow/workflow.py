@@ -5,6 +5,7 @@ import time
 from collections.abc import Mapping, Sequence
 from numbers import Real
 from pathlib import Path
+from types import EllipsisType
 from typing import Any
 
 import numpy as np
@@ -123,7 +124,7 @@ class Workflow:
 
     def invert(
         self,
-        prior: Prior | str | None = "smooth",
+        prior: Prior | str | EllipsisType | None = ...,
         *,
         solver: Solver | str | None = None,
         coupling: AnyCoupling | str | None = None,
@@ -142,14 +143,17 @@ class Workflow:
         problems' regularisers and weights as they stand.
 
         Args:
+            prior: by default "smooth", or the `rocks` if there are any.
             dip, strike: planes to smooth along, as for `Smooth`; either may be a model's file.
             uncertainty: True, or a number of draws, adds that of `jgeo.studies.uncertainty`.
             threshold: for its probabilities, by the kind of data.
         """
+        if prior is ...:
+            prior = "smooth" if self.rocks is None else "bodies"
         options = _record(locals())
-        if self.rocks is not None and prior in (None, "bodies"):
+        if self.rocks is not None and isinstance(prior, str) and prior == "bodies":
             prior = self.rocks
-        elif self.rocks is not None:
+        elif self.rocks is not None and not isinstance(prior, Rocks):
             warn("the rocks guide only the prior 'bodies'; under this one there are no rock units")
         prior = with_dip(prior, dip, strike, self.mesh)
         sampling = sampling_options(uncertainty, threshold, self.surveys)
