@@ -64,7 +64,9 @@ def test_demo_gains_and_its_files_agree(capsys):
     alone, together = (
         example.model_error(r.model, truth) for r in (result.separate["density"], result["density"])
     )
-    assert together < 0.85 * alone and f"{together:.0%}" in capsys.readouterr().out
+    (row,) = (line for line in capsys.readouterr().out.splitlines() if line.startswith("density error"))
+    *_, coupled, bodies = row.split()
+    assert together < 0.85 * alone and coupled == f"{together:.0%}" and int(bodies[:-1]) < 40
     tau = jgeo.cross_gradient(*result.models.values(), result.mesh)
     assert facts["cross_gradient"] == pytest.approx(np.sqrt(np.mean(np.square(tau))))
     assert facts["cross_gradient"] < 0.1 * facts["separate"]["cross_gradient"]
