@@ -22,21 +22,21 @@ NAMES = ("density", "susceptibility")
 WEIGHTS = (1e8, 1e9, 1e10)
 
 
-def with_jgeo(case: Any) -> tuple[list[Any], list[Any]]:
+def with_jgeo(case: Any, prior: Any = None) -> tuple[list[Any], list[Any]]:
     import jgeo
 
     mesh = jgeo.Mesh.regular(case["truth"].shape[:0:-1], case["cell"])
     operators = jgeo.Gravity(mesh, case["stations"]), jgeo.Magnetic(mesh, case["stations"], case["field"])
     each = zip(NAMES, operators, case["data"], case["sigma"], (None, 0.0), strict=True)
-    joint = jgeo.invert_joint({n: jgeo.Problem(op, d, s, bounds=(low, None)) for n, op, d, s, low in each})
+    problems = {n: jgeo.Problem(op, d, s, bounds=(low, None)) for n, op, d, s, low in each}
+    joint = jgeo.invert_joint(problems, prior=prior)
     return [r.model for r in joint.results], [r.chi2 for r in joint.results]
 
 
-def with_simpeg(case: Any, weight: float) -> list[dict[str, float]]:
-    """The figures after each iteration."""
+def in_simpeg(case: Any) -> tuple[Any, Any, list[Any]]:
+    """The case's mesh, the map that parts the two models, and the two misfits."""
     import discretize
     import simpeg
-    from simpeg import directives, regularization
     from simpeg.potential_fields import gravity, magnetics
 
     shape = case["truth"].shape[1:]
@@ -63,6 +63,15 @@ def with_simpeg(case: Any, weight: float) -> list[dict[str, float]]:
         )
         for sim, sign, data, sigma in zip(simulations, (-1, 1), case["data"], case["sigma"], strict=True)
     ]  # SimPEG's gravity points up
+    return mesh, wires, misfits
+
+
+def with_simpeg(case: Any, weight: float) -> list[dict[str, float]]:
+    """The figures after each iteration."""
+    import simpeg
+    from simpeg import directives, regularization
+
+    (mesh, wires, misfits), shape = in_simpeg(case), case["truth"].shape[1:]
     smooth = [regularization.WeightedLeastSquares(mesh, mapping=getattr(wires, name)) for name in NAMES]
     penalty = smooth[0] + smooth[1] + weight * regularization.CrossGradient(mesh, wires)
     lower = np.repeat([-np.inf, 0], mesh.n_cells)
