@@ -159,12 +159,15 @@ class Scheme(Iterative):
         Going back is a setback, and so is an automatic weight that has stopped paying. Such a weight may
         move anomalies, but not add to them: the data fix a body's net strength, so models that swell have
         grown parts that cancel, as a shallow body does when it is forced on a deep one. Compact models are
-        exempt, since any move swells them.
+        exempt, since any move swells them. Once a weight has been kept, swelling ends the run, as a lower
+        weight would add next to nothing.
         """
         plan, automatic = self.schedule, system.weight is None
         keep = system.fitted(trial.predicted) & (trial.coupling < state.coupling)  # type: ignore[operator]
+        swollen = jnp.asarray(False)
         if automatic and self.reduction is None and system.smooth and not system.base.guides:
-            keep &= system.growth(trial.unknowns) <= plan.growth
+            swollen = keep & (system.growth(trial.unknowns) > plan.growth)
+            keep &= ~swollen
         slow = automatic & (trial.coupling > plan.slow * state.coupling) & (state.coupling < plan.begun)  # type: ignore[operator]
         setbacks = state.setbacks + (~keep | slow)
         factor = jnp.where(keep, jnp.where(strained & automatic, plan.gentle, plan.heating), 1 / plan.cooling)
@@ -172,5 +175,7 @@ class Scheme(Iterative):
             next_weight=self.capped(system, state.next_weight * factor),
             setbacks=setbacks,
             inner=trial.inner,
-            done=(keep & self.hot(system, trial)) | (setbacks >= plan.setbacks),
+            done=(keep & self.hot(system, trial))
+            | (setbacks >= plan.setbacks)
+            | (swollen & (state.weight > 0)),
         )

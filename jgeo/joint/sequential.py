@@ -11,13 +11,14 @@ from jgeo.joint.newton import Share, coupled_step, works_in_single
 from jgeo.joint.proposal import Proposal, Proposing, Request, requests
 from jgeo.joint.scheme import JointState
 from jgeo.joint.system import Each, System
+from jgeo.objective.checks import require
 from jgeo.objective.compiling import in_single_precision
 from jgeo.objective.differences import Model
 from jgeo.objective.penalty import expand, ratio, total
 from jgeo.objective.problem import Data, Problem
 from jgeo.objective.regularisers import Smallness, Smoothness
 from jgeo.solvers.loop import Inexact, count_field
-from jgeo.solvers.precondition import seen_by, smoother
+from jgeo.solvers.precondition import smoother
 
 # How far a model has moved is measured without depth weights, which would let it escape downwards, and
 # mostly by its gradient, so that a body is moved whole.
@@ -39,12 +40,18 @@ class Sequential(Proposing, Inexact):
         schedule, reduction: as for `Scheme`.
         iterations, inner: the most iterations, and the most CG steps in each reconciliation.
         tolerance: the accuracy of a reconciliation.
+        opening: the first reconciliation decides which way the bodies move. It gets this many times the
+            steps, and the tolerance over this number squared.
         exact: as for `GaussNewton`.
     """
 
     iterations: int = eqx.field(default=16, static=True, kw_only=True)
     inner: int = count_field(60)
     tolerance: float = eqx.field(default=0.03, kw_only=True)
+    opening: float = eqx.field(default=4.0, converter=float, kw_only=True)
+
+    def __check_init__(self) -> None:
+        require("opening", self.opening, lambda x: x >= 1, "give a factor, 1 or more")
 
     def init(self, system: System) -> JointState:
         # `memory` is the pull: the share of its residual that each problem tries to fit while reconciling.
@@ -59,8 +66,9 @@ class Sequential(Proposing, Inexact):
         shares = [
             _cost_of_moving(*own, per_datum[i], per_model[i], pull[i], single) for i, own in enumerate(each)
         ]
-        options = {"forcing": self.forcing, "steps": self.inner, "single": single, "idle": state.done}
-        steps, _, inner = coupled_step(objective, models, shares, **options)
+        care = jnp.where((state.weight == 0) & (not self.exact), self.opening, 1)
+        options = {"forcing": self.forcing / care**2, "steps": care * self.inner}
+        steps, _, inner = coupled_step(objective, models, shares, single=single, idle=state.done, **options)
 
         # The best share of the step, with the coupling itself and no longer its linearisation.
         moves = system.ordered(steps)
@@ -126,8 +134,9 @@ def _cost_of_moving(
         )
     mesh, data = problem.mesh, problem.linearise(model)
     distance = expand(lambda m: DISTANCE.parts(m, mesh, jnp.ones((), m.dtype), m), model).curvature
-    seen = seen_by(problem, data, per_datum / per_model)
-    inverse = smoother(mesh, DISTANCE.stiffness(mesh.ndim), model.dtype, seen=seen)
+    # The data stay out of the preconditioner. With them, a solve that is cut short mends τ in small patches,
+    # and leaves the broad moves that improve the picture undone.
+    inverse = smoother(mesh, DISTANCE.stiffness(mesh.ndim), model.dtype)
     return Share(
         pull * per_datum * data.pull(residual),
         lambda v: per_model * distance(v) + per_datum * data.pull(data.push(v)),

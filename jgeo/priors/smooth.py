@@ -36,7 +36,7 @@ Settings = dict[str, Any]
 ALONG_DIP = 2.0  # times the usual smoothing length
 FLOOR = 0.01  # the least that a cell may vary, as a share of the most
 # Each model has its own smoothing length, so the two look less alike, and swell more as they are aligned.
-SCHEDULE = Schedule(least_reduction=5, growth=1.07, gentle=3)
+SCHEDULE = Schedule(least_reduction=5, growth=1.1, gentle=3)
 
 
 class Smooth(Prior):
@@ -80,7 +80,7 @@ class Smooth(Prior):
         named = solvers if isinstance(solvers, Mapping) else dict.fromkeys(problems, solvers)
         chosen = {name: self._choose(problem, named.get(name)) for name, problem in problems.items()}
         if not isinstance(options.get("coupling"), Coupling) and any(chosen.values()):
-            options.setdefault("scheme", Sequential(schedule=SCHEDULE))
+            options.setdefault("scheme", Sequential(schedule=SCHEDULE, opening=1))
         result = solve_joint({name: self._stated(p, chosen[name]) for name, p in problems.items()}, **options)
         return dataclasses.replace(
             result,
