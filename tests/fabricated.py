@@ -1,9 +1,12 @@
 """Results filled with counted numbers, for tests of files and figures that need no inversion."""
 
+import dataclasses
+
 import jax
 import numpy as np
 
 import jgeo
+from jgeo.priors.units import with_units
 from jgeo.solvers.result import Labels
 
 WORDS = {
@@ -76,3 +79,29 @@ def batch(tree, shape):
         return jax.device_put(rows.reshape(shape + leaf.shape))
 
     return jax.tree.map(spread, tree)
+
+
+def everything(names=("density", "susceptibility"), rock="ore"):
+    """A joint result in UTM under a hill, of two balls, with drill samples, rock units and uncertainty."""
+    box = jgeo.Mesh.regular((16, 12, 8), 50.0, (500_000, 7_000_000, 400))
+    z, y, x = np.meshgrid(
+        *(c - o for c, o in zip(box.centres[::-1], box.origin[::-1], strict=True)), indexing="ij"
+    )
+    mesh = jgeo.Mesh(box.widths, box.origin, 330 + 60 * np.sin(x[0] / 250))
+    ball, hollow = (1 - np.sqrt((x - c) ** 2 + (y - 275) ** 2 + (z + 225) ** 2) / 160 for c in (225, 625))
+    model = np.maximum(ball, 0) - np.maximum(hollow, 0)
+    stations = np.random.default_rng(0).uniform(0, 600, (43, 3)) * [1, 1, 0]
+    stations[40:] = [(225, 275, -depth) for depth in (125, 175, 225)]
+    made = joint(mesh, names, guide=None)
+    density = result(mesh, count=43, model=model, positions=stations, fields={"deviation": 0.1 - z / 4000})
+    density = dataclasses.replace(
+        density,
+        labels=Labels("gravity+density_samples", "mGal+g/cm³", "g/cm³", "dense+samples", "Mine", "smooth"),
+        fields=density.fields | {"probability": np.clip(ball, 0, 1), "seen": (z > -250).astype(np.int8)},
+        settings={"counts": np.array([40, 3]), "threshold": np.float64(0.5), "threshold_sign": np.int32(1)},
+        notes=(("remark", rock),),
+    )
+    density = with_units(density, (ball > 0.3).astype(int), ["host", rock], np.array([0, 0.5]))
+    magnetic = result(mesh, "magnetic", model=0.1 * np.maximum(hollow, 0))
+    alone = (dataclasses.replace(r, model=np.roll(r.model, 2, 1), fields={}) for r in (density, magnetic))
+    return dataclasses.replace(made, results=(density, magnetic), separate_results=tuple(alone))

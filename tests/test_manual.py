@@ -12,6 +12,7 @@ import jgeo
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLES = {page.name: re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S) for page in PAGES}
+del EXAMPLES["tutorial.md"]  # test_package.py follows it, from a wheel
 
 
 @pytest.mark.slow
@@ -39,6 +40,20 @@ def test_links_lead_somewhere():
     ]
     assert links
     assert not [(page.name, link) for page, link in links if not (page.parent / link).exists()]
+
+
+def test_links_to_headings_find_them():
+    def anchors(page):
+        headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.M)
+        return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+    links = [
+        (page.name, page.parent / (file or page.name), anchor)
+        for page in PAGES
+        for file, anchor in re.findall(r"\]\(([^)#:]*)#([^)]+)\)", page.read_text("utf-8"))
+    ]
+    assert links
+    assert not [link for link in links if link[2] not in anchors(link[1])]
 
 
 @pytest.mark.parametrize("module", [jgeo, jgeo.io, jgeo.plot, jgeo.processing, jgeo.studies, jgeo.synthetic])

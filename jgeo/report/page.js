@@ -5,12 +5,6 @@ const MISSING = 2 ** 16 - 1;
 const MARGIN = { l: 62, r: 8, t: 8, b: 48 };
 const FONT = { family: "system-ui, sans-serif", size: 12, color: "#222" };
 
-// Plotly reads the 3D labels back from a canvas, and Chromium warns unless it is told so beforehand.
-const { getContext } = HTMLCanvasElement.prototype;
-HTMLCanvasElement.prototype.getContext = function (kind, settings) {
-  return getContext.call(this, kind, kind === "2d" ? { willReadFrequently: true, ...settings } : settings);
-};
-
 // The inverse of `packed` in markup.py.
 function unpacked(_, value) {
   if (value?.codes === undefined) return value;

@@ -77,6 +77,7 @@ def _document(title: str, body: Markup, numbers: dict[str, Any]) -> str:
         tag("style", own("page.css")),
         body,
         tag("script", data, type="application/json", id="numbers"),
+        tag("script", own("canvas.js")),
         tag("script", Markup(get_plotlyjs())),
         tag("script", own("surface.js"), own("page.js"), type="module"),
         "</html>\n",
