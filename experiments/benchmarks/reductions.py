@@ -38,7 +38,7 @@ def main(compared: int = 150) -> None:
     table = pd.DataFrame({"easting": east, "northing": north, "elevation": height})
     table = table.assign(latitude=46 + north / 111_150, gravity=980_500.0)
     start = time.perf_counter()
-    ours = reduce_gravity(table, topography=ground, beyond=0.0).table
+    ours = reduce_gravity(table, topography=ground, beyond=0.0).table  # type: ignore[arg-type]
     seconds = time.perf_counter() - start
 
     free_air = table.gravity - boule.WGS84.normal_gravity((None, table.latitude, height))

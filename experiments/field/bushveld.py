@@ -1,5 +1,7 @@
 """The Bushveld Complex in two commands: from 3,877 readings of observed gravity to a density model."""
 
+from typing import Any
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -31,12 +33,14 @@ def main() -> None:
             raise SystemExit(code)
 
     table, result = pd.read_csv(f"{OUT}.csv"), jgeo.io.load_result(f"{OUT}/result.nc")
+    assert isinstance(result, jgeo.Result)
     mesh, (x, y, z) = result.mesh, (edges / 1e3 for edges in result.mesh.edges)
     model = np.where(mesh.rock, result.model, np.nan)
     upper = mesh.centres[2] > -8000
     mean = np.average(np.nan_to_num(model[upper]), 0, (mesh.rock * mesh.volumes)[upper])
     east, north, crs = jgeo.processing.project(table.longitude, table.latitude)
-    places = np.transpose(jgeo.processing.project(*np.transpose(list(PLACES.values())), crs)[:2]) / 1e3
+    longitudes, latitudes = np.transpose(list(PLACES.values()))
+    places = np.transpose(jgeo.processing.project(longitudes, latitudes, crs)[:2]) / 1e3
     cells = np.searchsorted(y, places[:, 1]) - 1, np.searchsorted(x, places[:, 0]) - 1
     print_table(pd.DataFrame({"place": list(PLACES), "g/cm³, above −8 km": mean[cells]}))
     print(f"the model runs from {np.nanmin(model):.2f} to {np.nanmax(model):.2f} g/cm³")
@@ -47,7 +51,7 @@ def main() -> None:
     for key, column in zip("ABC", ("gravity", "free_air", "bouguer"), strict=True):
         dots = axes[key].scatter(east / 1e3, north / 1e3, 6, table[column], cmap="viridis")
         figure.colorbar(dots, label="mGal", shrink=0.8)
-    signed = {"cmap": "RdBu_r", "vmin": -0.2, "vmax": 0.2}
+    signed: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -0.2, "vmax": 0.2}
     figure.colorbar(axes["D"].pcolormesh(x, y, mean, **signed), extend="both", label="g/cm³", shrink=0.8)
     for name, place in zip(PLACES, places, strict=True):
         axes["D"].plot(*place, "k.")

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import h5netcdf
 import h5py
+import jax
 import numpy as np
 
 from jgeo.errors import InputError
@@ -215,7 +216,7 @@ class _Builder:
         for key, value in result.settings.items():
             self.add(of, "setting", value, key=key)
         if result.layout is not None and result.unknowns is not None:
-            for key, value in result.layout.named(np.asarray(result.unknowns)).items():
+            for key, value in result.layout.named(jax.device_get(result.unknowns)).items():
                 self.add(of, "parameter", value, key=key)
         for key, value in result.fields.items():
             extra = np.ndim(value) - len(self.batch) - self.mesh.ndim

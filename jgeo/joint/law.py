@@ -54,7 +54,7 @@ def invert_with_law(
     if has_foreign_code(law):
         own = stamp(lambda rule, v: rule.velocity(rule.density(v)), law, seismic.reference)
         tasks[0] = replaced(tasks[0], stamp=(tasks[0].stamp, own))
-    tied = Tied(*tasks, anonymous(law))
+    tied = Tied(tasks[0], tasks[1], anonymous(law))
     run = iterate(method, tied, _start(method, tied), "joint" if progress else None)
 
     loops = scheme.iterations if traced(run.steps) else max(int(run.steps), 1)

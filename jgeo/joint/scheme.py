@@ -38,7 +38,7 @@ class JointState(eqx.Module):
     chi2: Each
     alphas: Each
     change: Each
-    coupling: Scalar | None
+    coupling: Any  # a scalar; None under a law
     diagnostics: dict[str, Scalar]
     weight: Scalar
     next_weight: Scalar
@@ -163,12 +163,12 @@ class Scheme(Iterative):
         weight would add next to nothing.
         """
         plan, automatic = self.schedule, system.weight is None
-        keep = system.fitted(trial.predicted) & (trial.coupling < state.coupling)  # type: ignore[operator]
+        keep = system.fitted(trial.predicted) & (trial.coupling < state.coupling)
         swollen = jnp.asarray(False)
         if automatic and self.reduction is None and system.smooth and not system.base.guides:
             swollen = keep & (system.growth(trial.unknowns) > plan.growth)
             keep &= ~swollen
-        slow = automatic & (trial.coupling > plan.slow * state.coupling) & (state.coupling < plan.begun)  # type: ignore[operator]
+        slow = automatic & (trial.coupling > plan.slow * state.coupling) & (state.coupling < plan.begun)
         setbacks = state.setbacks + (~keep | slow)
         factor = jnp.where(keep, jnp.where(strained & automatic, plan.gentle, plan.heating), 1 / plan.cooling)
         return trial.if_else(keep, state).replace(

@@ -99,7 +99,7 @@ def anonymous(tree: Tree) -> Tree:
         if isinstance(node, Wrapped):
             function, mesh = anonymous((node.function, node.mesh))
             facts = {"linear": node.linear, "decay": float(node.decay > 0), "positions": node.positions}
-            return Wrapped(function, mesh, model_shape=mesh and node.model_shape, **facts)
+            return Wrapped(function, mesh, model_shape=node.model_shape if mesh else None, **facts)
         if isinstance(node, Mesh):
             return at_zero(node)
         return jax.device_put(node) if type(node) is float else node  # weakly typed, so float32 stays

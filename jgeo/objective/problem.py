@@ -113,7 +113,7 @@ class Problem(eqx.Module):
         self.counts, dtype = tuple(map(len, observed)), self.data.dtype
         self.mesh = mesh = arguments.common_mesh(forwards, mesh)  # type: ignore[assignment]
         shapes = [f.model_shape for f in forwards if isinstance(f, Operator) and f.mesh is not None]
-        cells = shapes[0] if shapes else mesh and mesh.shape
+        cells = next(iter(shapes), None if mesh is None else mesh.shape)
 
         if parameters is None and parametrisation is None:
             if cells is None:

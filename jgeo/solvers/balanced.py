@@ -41,10 +41,10 @@ class Balanced(Solver):
     """
 
     solver: Solver
+    iterations: int = eqx.field(static=True)
 
-    @property
-    def iterations(self) -> int:  # type: ignore[override]
-        return SPARE * self.solver.iterations
+    def __init__(self, solver: Solver) -> None:
+        self.solver, self.iterations = solver, SPARE * solver.iterations
 
     @property
     def minimises_penalty(self) -> bool:

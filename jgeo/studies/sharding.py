@@ -98,8 +98,8 @@ def shard(problem: Problem, devices: Sequence[jax.Device] | None = None) -> Prob
         if isinstance(node, Dense):
             return _SplitStations(Dense(_split(node.matrix, 1, group)), node.matrix.shape[1], group)
         if isinstance(node, Recomputed):
-            kernel, edges = jax.tree.map(place, (node.kernel, node.edges))
-            rows = Recomputed(kernel, edges, _split(node.points, 0, group, "edge"))
+            kernel, edges, facets = jax.tree.map(place, (node.kernel, node.edges, node.facets))
+            rows = Recomputed(kernel, edges, _split(node.points, 0, group, "edge"), facets)
             return _SplitStations(rows, len(node.points), group)
         if not isinstance(node, jax.Array):
             return node
