@@ -38,7 +38,7 @@ def source_depth(
 
     Args:
         positions: the stations, relative to the mesh's origin.
-        decay: 2 for gravity, and 3 for its gradients and for magnetic data.
+        decay: 2 for gravity, 3 for its gradients and for magnetic data, and 4 for magnetic gradients.
         trend: whether to disregard a plane in the data. A base level always is.
     """
     positions, values, sigma = (np.asarray(x, np.float64) for x in (positions, values, sigma))
@@ -96,6 +96,9 @@ def _covariance(distances: np.ndarray, lift: np.ndarray, decay: float, axes: int
     exp(−k·lift)/k^(1 + axes), and a further power of decay multiplies that by k².
     """
     slant = np.sqrt(distances**2 + lift**2)
+    if decay == 4:
+        down = (lift / slant) ** 2
+        return (3 * down - 1) / slant**3 if axes == 2 else lift * (4 * down - 3) / slant**4
     if axes == 2:
         return lift * np.log(lift + slant) - slant if decay == 2 else 1 / slant
     return lift * np.log(slant) - distances * np.arctan(distances / lift) if decay == 2 else lift / slant**2

@@ -26,6 +26,7 @@ MU_0 = 1.25663706212e-6  # T·m/A
 AXES = ("x", "y", "z")
 TENSOR = ("xx", "xy", "xz", "yy", "yz", "zz")
 UNKNOWNS = ("susceptibility", "magnetisation", "vector")
+NEGLIGIBLE = 1e-12  # nT
 
 
 class CellField(eqx.Module):
@@ -51,10 +52,26 @@ class CellField(eqx.Module):
         return jnp.where(jax.lax.broadcasted_iota(jnp.int32, self.shape, 1) >= self.air, cells, 0)
 
 
+class Amplitude(eqx.Module):
+    """The length of the anomalous field, from its three components.
+
+    A length has no slope at 0, where an inversion starts. So a negligible field is added, `along` which
+    the first step is taken.
+    """
+
+    components: tuple[CellField, ...]
+    along: Float[Array, " 3"]
+
+    @jax.jit
+    def __call__(self, model: Float[Array, "*shape"]) -> Float[Array, " n"]:
+        field = jnp.stack([component(model) for component in self.components], axis=-1)
+        return jnp.linalg.norm(field + NEGLIGIBLE * self.along.astype(field.dtype), axis=-1)
+
+
 class PotentialField(Wrapped):
     """What `Gravity` and `Magnetic` share."""
 
-    function: CellField
+    function: CellField | Amplitude
     positions: Float[Array, "n columns"]
 
     def __call__(self, model: Float[ArrayLike, "*shape"]) -> Float[Array, " n"]:
@@ -69,6 +86,7 @@ class PotentialField(Wrapped):
         """The length of each column of diag(weights)·G, in the model's shape, without forming G.
 
         Zero in air. An estimate with the method "fft-interpolated", and for cut cells with "fft".
+        For an amplitude, G holds all three components.
 
         Args:
             weights: one a station, usually 1/σ.
@@ -77,7 +95,9 @@ class PotentialField(Wrapped):
             raise InputError(
                 f"weights has shape {np.shape(weights)}; give one a station: {len(self.positions)}"
             )
-        return _sensitivity(self.function, weights, self.positions, self.method).reshape(self.model_shape)
+        fields = getattr(self.function, "components", [self.function])
+        lengths = (_sensitivity(field, weights, self.positions, self.method) for field in fields)
+        return functools.reduce(jnp.hypot, lengths).reshape(self.model_shape)
 
     def __repr__(self) -> str:
         count = self.positions.shape[-2]
@@ -87,34 +107,36 @@ class PotentialField(Wrapped):
 def _fields(
     mesh: Mesh,
     stations: ArrayLike,
-    form: Any,
+    forms: Sequence[Any],
     method: str,
     accuracy: float,
     dtype: Any,
     steps: bool,
     underground: bool = False,
-) -> dict[str, Any]:
-    """The attributes that follow from the geometry and from `form`, the weights of the derivatives."""
+    gradient: int | None = None,
+) -> tuple[tuple[CellField, ...], dict[str, Any]]:
+    """A field for each of the `forms`, which weigh the derivatives, and the attributes that they share."""
     if not isinstance(mesh, Mesh):
         raise InputError(f"mesh is a {type(mesh).__name__}; give a jgeo.Mesh first, then the stations")
     dtype = jax.dtypes.canonicalize_dtype(float if dtype is None else dtype)
     if dtype not in (np.float32, np.float64):
         raise InputError(f"dtype is {dtype}; choose float32 or float64")
-    terrain = Terrain.of(mesh, steps)
+    terrain, form = Terrain.of(mesh, steps), forms[0]
     points, notes = place(terrain, stations, singular=form.ndim == 3, underground=underground)
     geometry = Geometry.of(mesh, points)
     facets = Facets.of(terrain, geometry) if terrain.cut else None
-    plan = choose(geometry, facets, Kernel.of(form, mesh.ndim), method, accuracy, dtype)
+    kernels = [Kernel.of(each, mesh.ndim, gradient) for each in forms]
+    plans = [choose(geometry, facets, kernel, method, accuracy, dtype) for kernel in kernels]
     layers, *columns = mesh.shape
     cells = len(form), layers, math.prod(columns[:-1]), columns[-1]
     air = None if mesh.ground is None else jax.device_put(mesh.air)
-    return {
-        "function": CellField(plan.build(), air, cells, jax.device_put(np.zeros((), dtype))),
+    zero = jax.device_put(np.zeros((), dtype))
+    return tuple(CellField(plan.build(), air, cells, zero) for plan in plans), {
         "mesh": mesh,
         "model_shape": mesh.shape if len(form) == 1 else (len(form), *mesh.shape),
-        "method": plan.method,
+        "method": plans[0].method,
         "linear": True,
-        "decay": float(form.ndim),
+        "decay": float(form.ndim + (gradient is not None)),
         "positions": jax.device_put((points - mesh.origin).astype(dtype)),
         "notes": notes,
     }
@@ -176,8 +198,10 @@ class Gravity(PotentialField):
         axes = _compass(mesh, azimuth)
         form = functools.reduce(namespace(axes).outer, [axes[AXES.index(a)] for a in component])
         form = GRAVITATIONAL_CONSTANT * 1e3 * (1e9 if tensor else 1e5) * form[None]
+        (function,), facts = _fields(mesh, stations, [form], method, accuracy, dtype, steps, underground)
         super().__init__(
-            **_fields(mesh, stations, form, method, accuracy, dtype, steps, underground),
+            function,
+            **facts,
             kind="gravity" if component == "z" else f"g{component}",
             data_unit="E" if tensor else "mGal",
             model_unit="g/cm³",
@@ -197,7 +221,9 @@ class Magnetic(PotentialField):
         field: inclination (down positive) and declination (east of north) in degrees, and strength in nT.
             These, `direction` and `azimuth` may be traced.
         component: "total" (the anomaly along the inducing field), "x", "y", "z", or the measured
-            direction as (inclination, declination).
+            direction as (inclination, declination); or "amplitude", the length of the anomalous field, which
+            is not linear and hangs little on the magnetisation's direction.
+        gradient: "x", "y" or "z", for that component's derivative along this axis, in nT/m.
         unknown: "susceptibility" in SI; "magnetisation" in A/m; or "vector", the magnetisation's x, y and z
             in A/m, on a leading axis of the model.
         direction: (inclination, declination) of the magnetisation, if it is not along the field.
@@ -210,6 +236,7 @@ class Magnetic(PotentialField):
         field: Sequence[ScalarLike] | ArrayLike,
         *,
         component: str | Sequence[ScalarLike] = "total",
+        gradient: str | None = None,
         unknown: str = "susceptibility",
         direction: Sequence[ScalarLike] | ArrayLike | None = None,
         azimuth: ScalarLike = 0.0,
@@ -226,21 +253,39 @@ class Magnetic(PotentialField):
             raise InputError(f"the field's strength is {strength:g}; give a positive number of nT")
         inducing = _unit("field", angles)
         if isinstance(component, str):
-            _check_choice("component", component, ("total", *AXES))
-            measured = inducing if component == "total" else np.eye(3)[AXES.index(component)]
+            _check_choice("component", component, tuple(named := _directions(inducing)))
+            measured = named[component]
         else:
-            measured = _unit("component", component)
+            measured = [_unit("component", component)]
+        amplitude = len(measured) > 1
         along = inducing if direction is None else _unit("direction", direction)
         sources = np.eye(3) if unknown == "vector" else along[None]
         scale = (strength if unknown == "susceptibility" else MU_0 * 1e9) / (4 * np.pi)
-        axes = _compass(mesh, azimuth)
-        form = scale * (sources @ axes)[:, :, None] * (measured @ axes)
+        axes, axis = _compass(mesh, azimuth), None
+        if gradient is not None:
+            _check_choice("gradient", gradient, AXES)
+            if amplitude:
+                raise InputError(
+                    "the amplitude has no gradient here; give another component, such as 'total'"
+                )
+            axis = 0 if gradient == "y" and getattr(mesh, "ndim", 3) == 2 else AXES.index(gradient)
+            scale = scale * axes[AXES.index(gradient), axis]  # nothing changes along a profile's strike
+        forms = [scale * (sources @ axes)[:, :, None] * (each @ axes) for each in measured]
+        fields, facts = _fields(mesh, stations, forms, method, accuracy, dtype, steps, gradient=axis)
+        if unknown == "vector" and mesh.ndim == 2 and namespace(azimuth) is np:
+            facts["notes"] += (("azimuth", f"{float(azimuth):g}"),)  # for a section's arrows
         super().__init__(
-            **_fields(mesh, stations, form, method, accuracy, dtype, steps),
-            kind="magnetic",
-            data_unit="nT",
+            Amplitude(fields, jax.device_put(inducing)) if amplitude else fields[0],
+            **facts | {"linear": not amplitude},
+            kind="magnetic" + " amplitude" * amplitude + f" {gradient}-gradient" * (gradient is not None),
+            data_unit="nT" if gradient is None else "nT/m",
             model_unit="SI" if unknown == "susceptibility" else "A/m",
         )
+
+
+def _directions(inducing: Any) -> dict[str, Any]:
+    """The directions that each named component measures."""
+    return {"total": [inducing], **dict(zip(AXES, np.eye(3)[:, None], strict=True)), "amplitude": np.eye(3)}
 
 
 def _check_choice(name: str, value: str, choices: tuple[str, ...]) -> None:

@@ -7,12 +7,15 @@ The same code runs on NumPy arrays (set-up: float64, nothing to compile) and on 
 
 import dataclasses
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+
+IMAGINARY = 1e-20  # metres: the complex step
 
 
 def namespace(*values: Any) -> Any:
@@ -27,14 +30,16 @@ class Kernel(eqx.Module):
         weights: one row a channel, one column a term.
         terms: the derivatives, such as "z" or "xz". "yy" never occurs: Laplace's equation removes it.
         ndim: 2 for infinite strike along y.
+        gradient: the axis along which the field is differentiated once more at the station, if any.
     """
 
     weights: Any
     terms: tuple[str, ...] = eqx.field(static=True)
     ndim: int = eqx.field(static=True)
+    gradient: int | None = eqx.field(default=None, static=True)
 
     @classmethod
-    def of(cls, form: Any, ndim: int) -> "Kernel":
+    def of(cls, form: Any, ndim: int, gradient: int | None = None) -> "Kernel":
         """From the weights of the gradient, (channels, 3), or of the tensor, (channels, 3, 3)."""
         xp = namespace(form)
         if form.ndim == 2:
@@ -47,7 +52,7 @@ class Kernel(eqx.Module):
         terms = [term for term in named if ndim == 3 or "y" not in term]
         if xp is np:
             terms = [t for t in terms if np.abs(named[t]).max() > 1e-15 * np.abs(form).max()] or terms[-1:]
-        return cls(xp.stack([named[term] for term in terms], axis=1), tuple(terms), ndim)
+        return cls(xp.stack([named[term] for term in terms], axis=1), tuple(terms), ndim, gradient)
 
     @property
     def channels(self) -> int:
@@ -64,6 +69,11 @@ class Kernel(eqx.Module):
             x, y, z: ascending cell edges less the station's coordinate, on the last axis. Leading axes
                 broadcast. With infinite strike, `y` is ignored and there is one row.
         """
+        if self.gradient is None:
+            return self._cells(x, y, z)
+        return _derivative(self._cells, (x, y, z), -np.eye(3)[self.gradient], self.weights)
+
+    def _cells(self, x: Any, y: Any, z: Any) -> Any:
         xp = namespace(self.weights, x, y, z)
         x, y, z = x[..., None, None, :], y[..., None, :, None], z[..., :, None, None]
         corners = _corners_2d(xp, self.terms, x, z) if self.ndim == 2 else _corners(xp, self.terms, x, y, z)
@@ -78,6 +88,17 @@ class Kernel(eqx.Module):
             x, y: the prism's two sides less the station's coordinate, on the first axis.
             plane: (c, p, q) of the depth c + p·x + q·y below the station.
         """
+        if self.gradient is None:
+            return self._wedges(x, y, level, plane)
+        c, p, q = plane
+
+        def field(x: Any, y: Any, level: Any, c: Any) -> Any:
+            return self._wedges(x, y, level, (c, p, q))
+
+        rates = *-np.eye(3)[self.gradient], (p, q, -1.0)[self.gradient]
+        return _derivative(field, (x, y, level, c), rates, self.weights)
+
+    def _wedges(self, x: Any, y: Any, level: Any, plane: tuple[Any, Any, Any]) -> Any:
         xp = namespace(self.weights, x, y, level)
         if self.ndim == 2:
             flat, tilted = _corners_2d(xp, self.terms, x, level), _tilted_2d(xp, self.terms, x, *plane[:2])
@@ -88,6 +109,18 @@ class Kernel(eqx.Module):
         for _ in range(self.ndim - 1):
             gains = [gain[1] - gain[0] for gain in gains]
         return xp.stack([functools.reduce(xp.add, map(xp.multiply, row, gains)) for row in self.weights])
+
+
+def _derivative(field: Callable[..., Any], at: tuple[Any, ...], rates: Any, weights: Any) -> Any:
+    """Of `field`, as its arguments change at these rates. NumPy takes a complex step, which is as exact."""
+    if namespace(at, weights) is np:
+        stepped = (x + 1j * IMAGINARY * rate for x, rate in zip(at, rates, strict=True))
+        return field(*stepped).imag / IMAGINARY
+    at = tuple(map(jnp.asarray, at))
+    changes = tuple(
+        jnp.broadcast_to(rate, x.shape).astype(x.dtype) for x, rate in zip(at, rates, strict=True)
+    )
+    return jax.jvp(field, at, changes)[1]
 
 
 def _corners(xp: Any, terms: tuple[str, ...], x: Any, y: Any, z: Any) -> list[Any]:

@@ -47,7 +47,8 @@ class Plan(NamedTuple):
 
 def node_seconds(kernel: Kernel) -> float:
     """Rough time to evaluate the corner function once."""
-    return 5e-9 * sum(3 if len(term) == 1 else 1 for term in kernel.terms) + 5e-9
+    plain = 5e-9 * sum(3 if len(term) == 1 else 1 for term in kernel.terms) + 5e-9
+    return plain if kernel.gradient is None else 8 * plain
 
 
 def tabulate(kernel: Kernel, fill: Callable[[Kernel], np.ndarray]) -> Array:
