@@ -3,7 +3,7 @@
 from jgeo.plot.history import convergence
 from jgeo.plot.maps import shaded_map
 from jgeo.plot.misfit import fit
-from jgeo.plot.models import compare, cross_gradient, sections
+from jgeo.plot.models import compare, cross_gradient, sections, slices
 from jgeo.plot.overview import summary
 from jgeo.plot.quality_control import quality
 from jgeo.plot.rocks import cross_plot
@@ -23,6 +23,7 @@ __all__ = [
     "quality",
     "sections",
     "shaded_map",
+    "slices",
     "summary",
     "tomogram",
     "uncertainty",

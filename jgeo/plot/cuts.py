@@ -31,11 +31,15 @@ def core_edges(mesh: Mesh) -> tuple[list[np.ndarray], str, float]:
 
 
 class Cut(NamedTuple):
-    """The plane of two coordinates, which passes through `cell` (an index a coordinate) in 3D."""
+    """The plane of two coordinates, which passes through `cell` (an index a coordinate) in 3D.
+
+    If other cuts have `crossed` it there, their traces are drawn.
+    """
 
     mesh: Mesh
     axes: tuple[int, int]
     cell: tuple[int, ...] = ()
+    crossed: bool = True
 
     def of(self, model: np.ndarray) -> np.ndarray:
         index = [
@@ -60,7 +64,7 @@ class Cut(NamedTuple):
             if outline is not None:
                 lines = LineCollection(list(_boundaries(self.of(outline), x, y)), colors="k", linewidths=1)
                 ax.add_collection(lines, autolim=False)
-            if self.cell:
+            if self.cell and self.crossed:
                 for axis, line in zip(self.axes, (ax.axvline, ax.axhline), strict=True):
                     line(mesh.centres[axis][self.cell[axis]] / size, color="0.3", ls=":", lw=0.6)
             ax.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()), aspect=stretch, facecolor=AIR)
@@ -81,6 +85,27 @@ def cuts(mesh: Mesh, models: Iterable[np.ndarray], at: Sequence[float] | None) -
         return [Cut(mesh, (0, 1))]
     cell = _strongest(mesh, models) if at is None else _cell_at(mesh, at)
     return [Cut(mesh, axes, cell) for axes in ((0, 1), (0, 2), (1, 2))]
+
+
+def parallel_cuts(mesh: Mesh, across: str, at: int | Sequence[float]) -> list[Cut]:
+    """Planes at these values of one coordinate, or so many, evenly spread over the cells that are shown."""
+    if mesh.ndim != 3:
+        raise InputError(f"{mesh} is a profile, which has only one section; draw it with jgeo.plot.sections")
+    if across not in mesh.coordinates:
+        raise InputError(f"across is {across!r}; choose one of {', '.join(mesh.coordinates)}")
+    normal = mesh.coordinates.index(across)
+    edges, shown = mesh.edges[normal], range(len(mesh.widths[normal]))[core(mesh)[normal]]
+    if isinstance(at, int) and at >= 1:
+        cells = list(dict.fromkeys(shown[(2 * i + 1) * len(shown) // (2 * at)] for i in range(at)))
+    elif np.ndim(at) == 1 and np.size(at) and edges.min() <= np.min(at) and np.max(at) <= edges.max():
+        cells = [int(np.abs(mesh.centres[normal] - place).argmin()) for place in np.asarray(at)]
+    else:
+        raise InputError(
+            f"at is {at}; give a number of slices, or a list of {across}s "
+            f"from {edges.min():.10g} to {edges.max():.10g} m"
+        )
+    first, second = (axis for axis in range(3) if axis != normal)
+    return [Cut(mesh, (first, second), (cell,) * 3, crossed=False) for cell in cells]
 
 
 def _cell_at(mesh: Mesh, at: Sequence[float]) -> tuple[int, ...]:

@@ -18,12 +18,13 @@ Comparison = Models | Mapping[str, Models]
 
 
 class Gathered(NamedTuple):
-    """{row label: {name: model}} with NaN in the air, each name's unit, and the results by both."""
+    """{row label: {name: model}} with NaN in the air, each name's unit, and results and vectors by both."""
 
     rows: dict[str, dict[str, np.ndarray]]
     mesh: Mesh
     units: dict[str, str]
     results: dict[tuple[str, str], Result]
+    vectors: dict[tuple[str, str], np.ndarray]
 
     @property
     def names(self) -> list[str]:
@@ -86,7 +87,10 @@ def gather(rows: Mapping[str, Any], mesh: Mesh | None, units: Mapping[str, str] 
     known = MODEL_UNITS | {name: r.labels.model_unit for name, r in results} | dict(units or {})
     arrays = {label: {n: in_rock(v, mesh, n) for n, v in row.items()} for label, row in named.items()}
     owners = {(label, n): v for label, row in named.items() for n, v in row.items() if isinstance(v, Result)}
-    return Gathered(arrays, mesh, {n: known.get(n, "") for row in arrays.values() for n in row}, owners)
+    given = {(label, n): getattr(v, "model", v) for label, row in named.items() for n, v in row.items()}
+    vectors = {key: np.asarray(v, float) for key, v in given.items() if np.shape(v) == (3, *mesh.shape)}
+    labels = {n: known.get(n, "") for row in arrays.values() for n in row}
+    return Gathered(arrays, mesh, labels, owners, vectors)
 
 
 def _named(source: Any) -> Mapping[str, Any]:

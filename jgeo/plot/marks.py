@@ -1,9 +1,11 @@
-"""What a section shows beside the model: drill samples, and the rock that the data cannot see."""
+"""What a section shows beside the model: arrows, a threshold, drill samples, and what the data cannot see."""
 
+import math
 from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
@@ -15,6 +17,8 @@ from jgeo.plot.page import Panel
 from jgeo.solvers.result import Result
 
 NEAR = 1.5  # cells from a section within which a sample shows its value; in a plan, a third of that
+ARROWS = 20  # the most across a panel
+FAINT = 0.2  # of a model's peak: a shorter vector gets no arrow
 
 
 def marked(panel: Panel, cut: Cut, result: Result | None, scale: Scale | None) -> Panel:
@@ -33,6 +37,38 @@ def marked(panel: Panel, cut: Cut, result: Result | None, scale: Scale | None) -
         if data.operator == SAMPLED and scale is not None:
             panel = panel.overlaid(partial(_samples, cut, data, scale))
     return panel
+
+
+def with_arrows(panel: Panel, cut: Cut, vectors: np.ndarray, result: Result | None) -> Panel:
+    """`panel` with the part of the (east, north, down) `vectors` that lies in its plane."""
+    east, north, down = np.where(cut.mesh.rock, np.nan_to_num(vectors), 0)
+    size, parts = np.sqrt(east**2 + north**2 + down**2), [east, north, -down]
+    if cut.mesh.ndim == 2:
+        bearing = math.radians(float(dict(result.notes if result else ()).get("azimuth", 0)))
+        parts = [east * math.sin(bearing) + north * math.cos(bearing), -down]
+    edges = [core_edges(cut.mesh)[0][axis] for axis in cut.axes]
+    spacing = max(max(map(np.ptp, edges)) / ARROWS, np.median(np.diff(edges[0])))
+    centres = [(e[:-1] + e[1:]) / 2 for e in edges]
+    kept = [np.unique(np.abs(c - c[0]) // (0.999 * spacing), return_index=True)[1] for c in centres]
+    u, v, length = (cut.of(a)[np.ix_(*kept[::-1])] for a in (*(parts[axis] for axis in cut.axes), size))
+    x, y = np.meshgrid(*(c[k] for c, k in zip(centres, kept, strict=True)))
+    shown = length > FAINT * size.max()
+
+    def draw(ax: Axes) -> None:
+        style = {"pivot": "middle", "facecolor": "k", "edgecolor": "w", "linewidth": 0.4, "width": 0.006}
+        scale = size.max() / (1.2 * spacing)
+        ax.quiver(x[shown], y[shown], u[shown], v[shown], scale=scale, scale_units="x", zorder=3, **style)
+
+    return panel.overlaid(draw) if shown.any() else panel
+
+
+def thresholded(panel: Panel, cut: Cut, model: np.ndarray, level: float) -> Panel:
+    """`panel` with the rock blanked that is not above `level`, or not below a negative one."""
+    x, y = (core_edges(cut.mesh)[0][axis] for axis in cut.axes)
+    blank = np.where(cut.of(model >= level if level < 0 else model <= level), 0, np.nan)
+    first, *rest = panel.title.split("\n")
+    panel = panel._replace(title="\n".join([f"{first} {'<' if level < 0 else '>'} {level:.3g}", *rest]))
+    return panel.overlaid(lambda ax: ax.pcolormesh(x, y, blank, cmap=ListedColormap(["w"]), rasterized=True))
 
 
 def _hatch(cut: Cut, blind: np.ndarray, ax: Axes) -> None:
