@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     started = time.monotonic()
-    names = report.file_names(["gravity", "magnetic"], example.MESH)
+    names = report.file_names({"gravity": "density", "magnetic": "magnetisation"}, example.MESH)
     folder = Folder(args.out, names)
     print("Two buried blocks, seen by gravity and magnetics with 5% noise. Inverting...", flush=True)
     truth = example.two_blocks()

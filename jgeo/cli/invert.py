@@ -15,7 +15,18 @@ from jgeo.priors.units import units_of
 from jgeo.workflow.inverting import COUPLINGS, SCHEMES, SOLVERS
 
 # The options that go, as they are, to the arguments of the same names.
-TO_WORKFLOW = ("rocks", "mesh", "cell", "depth", "topography", "steps", "trend", "drillholes", "host_density")
+TO_WORKFLOW = (
+    "rocks",
+    "mesh",
+    "cell",
+    "depth",
+    "topography",
+    "steps",
+    "trend",
+    "remanence",
+    "drillholes",
+    "host_density",
+)
 TO_INVERT = ("prior", "solver", "coupling", "scheme", "weight", "dip", "strike", "uncertainty")
 NAMED_OPTIONS: dict[str, Collection[str]] = {
     "--prior": NAMED,
@@ -57,6 +68,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--trend", type=int, choices=range(4), metavar="ORDER", help="solve for a regional; 0 is a base level"
     )
+    add("--remanence", action="store_true", help="solve for a magnetisation vector in each cell, in A/m")
     for option, names in NAMED_OPTIONS.items():
         first, *others = names
         add(option, choices=list(names), metavar="NAME", help=f"{first} (default), {', '.join(others)}")
@@ -108,6 +120,9 @@ def run(args: argparse.Namespace) -> int:
     )
     summary = work.write(args.out, result, vtk=args.vtk)
     _print_fit(result)
+    if "inclination" in (vectors := summary["models"].get("magnetisation", {})):
+        angles = "inclination {inclination:.0f}°, declination {declination:.0f}°".format(**vectors)
+        print(f"magnetisation over half its peak of {vectors['max']:.3g} A/m: {angles}")
     _print_masses(summary["models"].get("density", {}).get("uncertainty", {}).get("bodies", []))
     print(f"{result.status} in {summary['seconds']:.0f} s; the files are in {args.out}")
     return 0 if result.fitted else 3

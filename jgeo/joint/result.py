@@ -86,7 +86,7 @@ class JointResult(Outcome):
             return f"JointResult({', '.join(self.names)}; a batch of shape {self.code.shape}, {self.mesh})"
         first = {name: rows[0] for name, rows in self.history.items()}
         width = max(map(len, self.names))
-        rock = [np.asarray(r.model)[self.mesh.rock] for r in self.results]
+        rock = [np.asarray(r.model)[..., self.mesh.rock] for r in self.results]
         lines = [
             f"  {name:{width}}  χ²/N {float(r.chi2) / r.count:.3f}, {m.min():.3g} to "
             f"{m.max():.3g} {r.labels.model_unit}, trust {trust:.3g}"

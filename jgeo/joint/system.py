@@ -27,6 +27,12 @@ LEEWAY = 1.02  # on the χ² of data that were not fitted even alone
 UNLIKE, ALIKE = 0.5, 0.8  # likeness over that of chance, between which kinship rises from 0 to 1
 
 
+def kinship(alike: Scalar, mesh: Mesh) -> Scalar:
+    """From a likeness: 0 for models that are no kin, and 1 for those that show the same rocks."""
+    chance = 2 / math.pi if mesh.ndim == 2 else 1 / 2  # the mean |cosine| of random directions
+    return jnp.clip((alike / chance - UNLIKE) / (ALIKE - UNLIKE), 0, 1)
+
+
 def _rms_change(model: Model, mesh: Mesh) -> Scalar:
     """The model's RMS change over one cell length; 1 if it is flat."""
     change = root(
@@ -142,9 +148,7 @@ class System(eqx.Module):
         self.unit = total(self.base.coupling_parts(self.start)).astype(self.misfits.dtype)
         self.price = jnp.ones_like(self.unit) if self.physical else ratio(1.0, self.unit * emphasis.min())
 
-        chance = 2 / math.pi if mesh.ndim == 2 else 1 / 2  # the mean |cosine| of random directions
-        alike = self.diagnostics(self.start)["likeness"] / chance
-        self.kinship = jnp.clip((alike - UNLIKE) / (ALIKE - UNLIKE), 1.0 if guides else 0.0, 1)
+        self.kinship = jnp.maximum(kinship(self.diagnostics(self.start)["likeness"], mesh), bool(guides))
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -1,7 +1,7 @@
 """The default prior: smooth ground, whose depth profile and smoothing length follow from the data."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import equinox as eqx
@@ -11,18 +11,19 @@ import numpy as np
 from jaxtyping import ArrayLike, ScalarLike
 
 from jgeo.errors import InputError
-from jgeo.joint.coupling import Coupling
+from jgeo.joint.coupling import Coupling, structure
 from jgeo.joint.invert import solve_joint
 from jgeo.joint.result import JointResult
 from jgeo.joint.schedule import Schedule
 from jgeo.joint.sequential import Sequential
 from jgeo.mesh import Mesh
 from jgeo.objective.checks import cast, on_device, require, shaped, traced
-from jgeo.objective.differences import cell_length
+from jgeo.objective.differences import Model, cell_length
 from jgeo.objective.dip import DipSmoothness
 from jgeo.objective.problem import Problem
 from jgeo.objective.regularisers import Regulariser, Smallness, Smoothness
 from jgeo.physics.operator import Operator
+from jgeo.priors.envelope import UNIFORM, envelope_weights, find_envelope
 from jgeo.priors.prior import Prior
 from jgeo.priors.source_depth import source_depth
 from jgeo.solvers.compact import Compact
@@ -45,6 +46,9 @@ class Smooth(Prior):
     The data's spectrum gives the depth to the shallowest sources. That sets the smoothing length, and
     the weights: a cell at depth z may vary as (z/p · exp(1 − z/p))^a, with p the `peak_depth` and a the
     `depth_power`. All four are in the result's `settings`.
+
+    A model of vectors is then reweighted by its own size, which the result keeps as `fields["envelope"]`.
+    In a joint inversion the other models narrow that envelope, if they look like it.
 
     It changes only the regulariser and the weighting that a problem left at their defaults, and only for
     gravity or magnetic data. `Compact` and `DataSpace`, which are priors in themselves, keep their weights.
@@ -71,7 +75,7 @@ class Smooth(Prior):
             raise InputError("a strike alone gives no plane; give its dip too")
 
     def invert(self, problem: Problem, solver: Solver | None, progress: bool) -> Result:
-        chosen = self._choose(problem, solver)
+        chosen = self._enveloped(problem, solver, self._choose(problem, solver))
         result = solve(self._stated(problem, chosen), solver, "inverting" if progress else None)
         return self._recorded(result, chosen)
 
@@ -81,18 +85,26 @@ class Smooth(Prior):
         chosen = {name: self._choose(problem, named.get(name)) for name, problem in problems.items()}
         if not isinstance(options.get("coupling"), Coupling) and any(chosen.values()):
             options.setdefault("scheme", Sequential(schedule=SCHEDULE, opening=1))
+        vectors = [name for name, problem in problems.items() if _takes_envelope(problem, chosen[name])]
+        guides, alone = [], {}
+        if vectors and options.get("coupling", True) is not None:
+            alone = {name: self.invert(p, named.get(name), False) for name, p in problems.items()}
+            scalars = {name: p for name, p in problems.items() if name not in vectors}
+            guides = [structure(alone[name].model, p.reference, p.mesh) for name, p in scalars.items()]
+            guides += map(jnp.asarray, options.get("guides", {}).values())
+        for name in vectors:
+            chosen[name] = self._enveloped(problems[name], named.get(name), chosen[name], guides)
         result = solve_joint({name: self._stated(p, chosen[name]) for name, p in problems.items()}, **options)
+        separate = alone.values() or map(self._recorded, result.separate_results, chosen.values())
         return dataclasses.replace(
             result,
             results=tuple(map(self._recorded, result.results, chosen.values())),
-            separate_results=tuple(map(self._recorded, result.separate_results, chosen.values())),
+            separate_results=tuple(separate),
         )
 
     def restated(self, problem: Problem, result: Result) -> Problem:
         recorded = result.settings | result.fields
-        return Smooth(dip=recorded.get("dip"), strike=recorded.get("strike"))._stated(
-            problem, result.settings
-        )
+        return Smooth(dip=recorded.get("dip"), strike=recorded.get("strike"))._stated(problem, recorded)
 
     def _choose(self, problem: Problem, solver: Solver | None) -> Settings:
         """The settings that will act on this problem."""
@@ -116,6 +128,17 @@ class Smooth(Prior):
         unused = [name for part, names in idle.items() if part not in unset for name in names]
         return {name: cast(x, problem.data.dtype) for name, x in chosen.items() if name not in unused}
 
+    def _enveloped(
+        self, problem: Problem, solver: Solver | None, chosen: Settings, guides: Sequence[Model] = ()
+    ) -> Settings:
+        """The settings, with the envelope if the model is one of vectors."""
+        if not _takes_envelope(problem, chosen):
+            return chosen
+        first = solve(self._stated(problem, chosen), solver).model
+        if self.length is None and "smoothing_length" in chosen:
+            chosen = chosen | {"smoothing_length": UNIFORM * chosen["smoothing_length"]}
+        return chosen | {"envelope": find_envelope(self._stated(problem, chosen), solver, first, guides)}
+
     def _stated(self, problem: Problem, chosen: Settings) -> Problem:
         changes: dict[str, Any] = {}
         if "smoothing_length" in chosen:
@@ -123,6 +146,8 @@ class Smooth(Prior):
             changes["regulariser"] = Smallness() + self._smoothness(problem.mesh) * cells**2
         if "peak_depth" in chosen:
             changes["weights"] = profile_weights(problem.mesh, chosen["peak_depth"], chosen["depth_power"])
+        if "envelope" in chosen:
+            changes["weights"] = envelope_weights(chosen["envelope"], changes["weights"])
         return problem.replace(**changes) if changes else problem
 
     def _smoothness(self, mesh: Mesh) -> Regulariser:
@@ -137,7 +162,8 @@ class Smooth(Prior):
         return DipSmoothness(self.dip, 0.0 if self.strike is None else self.strike)
 
     def _recorded(self, result: Result, chosen: Settings) -> Result:
-        settings, fields = {name: on_device(x) for name, x in chosen.items()}, {}
+        settings = {name: on_device(x) for name, x in chosen.items()}
+        fields = {"envelope": settings.pop("envelope")} if "envelope" in chosen else {}
         for name in ("dip", "strike") if "smoothing_length" in chosen else ():
             if (given := getattr(self, name)) is not None:
                 angles = shaped(name, given, result.mesh.shape, result.chi2.dtype)
@@ -169,8 +195,12 @@ def profile_weights(mesh: Mesh, peak: Any, power: Any) -> Any:
     return FLOOR / (FLOOR + xp.exp(power * (xp.log(depth) + 1 - depth)))
 
 
+def _takes_envelope(problem: Problem, chosen: Settings) -> bool:
+    return "peak_depth" in chosen and len(problem.shape) > problem.mesh.ndim
+
+
 def _is_potential_field(operator: Operator) -> bool:
-    return operator.decay in (2, 3) and bool(operator.linear) and operator.positions is not None
+    return operator.decay in (2, 3, 4) and bool(operator.linear) and operator.positions is not None
 
 
 def _measured_depth(problem: Problem, terms: list[int]) -> Any:

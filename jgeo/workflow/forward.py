@@ -32,7 +32,8 @@ def predict(
     """What `jgeo forward` does: a table of one survey's coordinates and readings, with `predicted`.
 
     Args:
-        mesh, model: UBC files, or a `Mesh` and an array with NaN in air.
+        mesh, model: UBC files, or a `Mesh` and an array with NaN in air. Magnetic data also take a model of
+            vectors in A/m.
         topography: as for `Workflow`. By default the mesh's ground, or else the model's air.
         steps: as for `Workflow`. The model's air alone always gives whole cells.
         data: one of gravity, gzz, magnetic and traveltime, and any of field, azimuth, crs, columns, unit,
@@ -47,9 +48,10 @@ def predict(
         subject, values = os.fspath(model), jgeo.io.read_model(model, mesh)
     else:
         subject, values = "the model", np.asarray(model, float)
-    if values.shape != mesh.shape:
+    vector = values.shape == (3, *mesh.shape) and "magnetic" in surveys
+    if values.shape != mesh.shape and not vector:
         raise InputError(f"{subject} has shape {values.shape}; give one value a cell: {mesh.shape}")
-    air = np.isnan(values)
+    air = np.isnan(values).reshape(-1, *mesh.shape).any(axis=0)
     if air.all():
         raise InputError(f"{subject} holds only air; give a model with values")
     if (ground := read_ground(topography, surveys, data.get("crs"))) is not None:
@@ -63,7 +65,8 @@ def predict(
     (survey,) = draped(surveys, ground, mesh).values()
     if isinstance(survey, Survey):
         mesh, values = _reaching(mesh, values, survey.stations)
-    options = {"accuracy": 0} if mesh.size * len(survey) <= MOST_EXACT_PAIRS else {}
+    options: dict[str, Any] = {"accuracy": 0} if mesh.size * len(survey) <= MOST_EXACT_PAIRS else {}
+    options |= {"unknown": "vector"} if vector else {}
     operator = make_operator(mesh, survey, data.get("azimuth"), steps=steps, **options)
     with about(subject):
         return data_table(survey, operator(np.nan_to_num(values)))  # type: ignore[arg-type]
@@ -86,4 +89,4 @@ def _reaching(mesh: Mesh, model: np.ndarray, stations: np.ndarray) -> tuple[Mesh
         return mesh, model
     warn("some stations lie outside the mesh, where the model was taken as zero")
     ground = None if mesh.ground is None else np.pad(mesh.ground, padding[1:], "edge")
-    return Mesh(widths, origin, ground), np.pad(model, padding)
+    return Mesh(widths, origin, ground), np.pad(model, [(0, 0)] * (model.ndim - mesh.ndim) + padding)

@@ -11,7 +11,7 @@ import jgeo
 from jgeo import InputError, JointResult, OffTargetWarning, Prior, Problem, Result, Solver
 from jgeo.errors import warn
 from jgeo.joint.members import data_sets, members
-from jgeo.workflow.surveys import MODELS, Surveys, by_kind
+from jgeo.workflow.surveys import by_kind
 
 SOLVERS: dict[str, Callable[[], Solver]] = {
     "gauss-newton": jgeo.GaussNewton,
@@ -37,7 +37,7 @@ SCHEMES: dict[str, Callable[[], Any]] = {
     "penalised": jgeo.Penalised,
     "lagrange": jgeo.Lagrange,
 }
-BEYOND_ROCK = {"density": 10.0, "susceptibility": 20.0}  # g/cm³ and SI: more than any ore
+BEYOND_ROCK = {"density": 10.0, "susceptibility": 20.0, "magnetisation": 1e4}  # g/cm³, SI and A/m
 
 
 def invert_problems(
@@ -66,10 +66,10 @@ def invert_problems(
 
 
 def sampling_options(
-    uncertainty: bool | int, threshold: Mapping[str, float] | None, surveys: Surveys
+    uncertainty: bool | int, threshold: Mapping[str, float] | None, models: Mapping[str, str]
 ) -> dict[str, Any] | None:
     """The arguments of `jgeo.studies.uncertainty`, checked before the inversion; None if it is not wanted."""
-    levels = {MODELS[kind]: level for kind, level in by_kind("threshold", threshold, surveys).items()}
+    levels = {models[kind]: level for kind, level in by_kind("threshold", threshold, models).items()}
     if uncertainty is False:
         if levels:
             raise InputError("a threshold is for the uncertainty's probabilities; give uncertainty=True too")

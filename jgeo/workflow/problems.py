@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from jgeo.errors import InputError, about
+from jgeo.errors import InputError, about, warn
 from jgeo.mesh import Mesh
 from jgeo.objective.problem import Problem
 from jgeo.objective.tomography import tomography
@@ -13,6 +13,7 @@ from jgeo.survey import Picks, Survey
 from jgeo.workflow.surveys import MODELS, Surveys, by_kind
 
 Bounds = tuple[float | None, float | None]
+VECTOR = "magnetisation"  # the model that magnetic data see where there is remanence
 
 
 def make_operator(mesh: Mesh, survey: Survey | Picks, azimuth: float | None, **options: Any) -> Operator:
@@ -26,13 +27,24 @@ def make_operator(mesh: Mesh, survey: Survey | Picks, azimuth: float | None, **o
         return Gravity(mesh, survey.stations, component="zz" if survey.kind == "gzz" else "z", **options)
 
 
-def model_bounds(bounds: Mapping[str, Bounds] | None, surveys: Surveys) -> dict[str, Bounds]:
+def models_seen(surveys: Surveys, remanence: bool) -> dict[str, str]:
+    """The model that each kind of data sees."""
+    if remanence and "magnetic" not in surveys:
+        raise InputError("remanence=True solves for the magnetisation's direction; give magnetic=F too")
+    if remanence and surveys["magnetic"].stations.shape[1] == 2:
+        warn("magnetisation along a profile's strike has no field; only the part in its plane is found")
+    return {name: MODELS[name] for name in surveys} | ({"magnetic": VECTOR} if remanence else {})
+
+
+def model_bounds(bounds: Mapping[str, Bounds] | None, models: Mapping[str, str]) -> dict[str, Bounds]:
     """Each model's bounds, from those given by kind of data. Where gravity and gzz give some, both hold."""
     limits: dict[str, tuple[float, float]] = {}
-    for name, pair in by_kind("bounds", bounds, surveys).items():
+    for name, pair in by_kind("bounds", bounds, models).items():
         if not isinstance(pair, tuple | list) or len(pair) != 2:
             raise InputError(f"the bounds of {name} are {pair!r}; give (low, high), with None for no bound")
-        before = limits.get(MODELS[name], (-math.inf, math.inf))
+        if models[name] == VECTOR and tuple(pair) != (None, None):
+            raise InputError("with remanence=True the magnetisation may point any way; leave its bounds out")
+        before = limits.get(models[name], (-math.inf, math.inf))
         low = before[0] if pair[0] is None else max(pair[0], before[0])
         high = before[1] if pair[1] is None else min(pair[1], before[1])
         if not (low <= high and low < math.inf and high > -math.inf):
@@ -40,7 +52,7 @@ def model_bounds(bounds: Mapping[str, Bounds] | None, surveys: Surveys) -> dict[
                 f"bounds of {name}: the lower bound {low:g} must not lie above the upper bound {high:g}; "
                 "give the lower first, and none for no bound"
             )
-        limits[MODELS[name]] = low, high
+        limits[models[name]] = low, high
     return {
         model: (low if low > -math.inf else None, high if high < math.inf else None)
         for model, (low, high) in limits.items()
@@ -50,6 +62,7 @@ def model_bounds(bounds: Mapping[str, Bounds] | None, surveys: Surveys) -> dict[
 def make_problems(
     mesh: Mesh,
     surveys: Surveys,
+    models: Mapping[str, str],
     bounds: Mapping[str, Bounds],
     trend: int | None,
     azimuth: float | None,
@@ -57,14 +70,15 @@ def make_problems(
 ) -> dict[str, Problem]:
     """One problem a model. Gravity and gzz share theirs."""
     problems = {}
-    for model in dict.fromkeys(MODELS[name] for name in surveys):
-        seeing = [survey for name, survey in surveys.items() if MODELS[name] == model]
+    for model in dict.fromkeys(models.values()):
+        seeing = [survey for name, survey in surveys.items() if models[name] == model]
         limits = bounds.get(model, (None, None))
         if isinstance(seeing[0], Picks):
             with about(seeing[0].label):
                 problems[model] = tomography(seeing[0], mesh=mesh, bounds=limits)
         else:
-            operators = [make_operator(mesh, survey, azimuth, steps=steps) for survey in seeing]
+            options = {"steps": steps} | ({"unknown": "vector"} if model == VECTOR else {})
+            operators = [make_operator(mesh, survey, azimuth, **options) for survey in seeing]
             data, sigma = ([getattr(survey, column) for survey in seeing] for column in ("values", "sigma"))
             problems[model] = Problem(operators, data, sigma, bounds=limits, trend=trend)
     return problems

@@ -3,7 +3,7 @@
 import json
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -17,20 +17,25 @@ from jgeo.joint.members import data_sets, members
 from jgeo.physics.samples import SAMPLED
 from jgeo.priors.units import units_of
 from jgeo.workflow.folder import Folder
-from jgeo.workflow.surveys import MODELS, Surveys, projection
+from jgeo.workflow.surveys import Surveys, projection
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-UBC_FILES = {"density": "density.den", "susceptibility": "susceptibility.sus", "velocity": "velocity.mod"}
+UBC_FILES = {
+    "density": "density.den",
+    "susceptibility": "susceptibility.sus",
+    "velocity": "velocity.mod",
+    "magnetisation": "magnetisation.fld",
+}
 
 
-def file_names(surveys: Iterable[str], mesh: Mesh, vtk: bool = False) -> list[str]:
-    """The files of an inversion of these data sets, apart from the summary."""
-    names = ["result.nc", "figure.png", *(f"{name}.csv" for name in surveys)]
+def file_names(models: Mapping[str, str], mesh: Mesh, vtk: bool = False) -> list[str]:
+    """The files of an inversion of these data sets, each with its model, apart from the summary."""
+    names = ["result.nc", "figure.png", *(f"{name}.csv" for name in models)]
     if mesh.ndim == 3:
-        names += ["mesh.msh", *dict.fromkeys(UBC_FILES[MODELS[name]] for name in surveys)]
+        names += ["mesh.msh", *dict.fromkeys(UBC_FILES[model] for model in models.values())]
         names += ["ground.topo"] * (mesh.ground is not None)
     return names + ["models.vtr"] * vtk
 
@@ -134,8 +139,7 @@ def _summary(result: Result | JointResult) -> dict[str, Any]:
     summary["models"] = {
         name: {
             "unit": member.labels.model_unit,
-            "min": float(np.asarray(member.model)[rock].min()),
-            "max": float(np.asarray(member.model)[rock].max()),
+            **_extremes(member),
             "solver": member.labels.solver,
             "alpha": float(member.alpha),
             "notes": dict(member.notes),
@@ -157,6 +161,22 @@ def _summary(result: Result | JointResult) -> dict[str, Any]:
         "terrain": _terrain(result),
     }
     return summary
+
+
+def _extremes(result: Result) -> dict[str, float]:
+    """The range. Of vectors, that of their size, and the net direction of those over half the peak."""
+    mesh = result.mesh
+    values = np.asarray(result.model)[..., mesh.rock]
+    if values.ndim == 1:
+        return {"min": float(values.min()), "max": float(values.max())}
+    size = np.linalg.norm(values, axis=0)
+    east, north, down = values @ (mesh.volumes[mesh.rock] * (size > size.max() / 2))
+    return {
+        "min": float(size.min()),
+        "max": float(size.max()),
+        "inclination": math.degrees(math.atan2(down, math.hypot(east, north))),
+        "declination": math.degrees(math.atan2(east, north)),
+    }
 
 
 def _chosen(result: Result) -> dict[str, float]:

@@ -22,7 +22,7 @@ from jgeo.workflow import report
 from jgeo.workflow.constraints import with_dip, with_drillholes
 from jgeo.workflow.folder import Folder
 from jgeo.workflow.inverting import invert_problems, sampling_options
-from jgeo.workflow.problems import Bounds, make_problems, model_bounds
+from jgeo.workflow.problems import Bounds, make_problems, model_bounds, models_seen
 from jgeo.workflow.readings import checked_readings
 from jgeo.workflow.surveys import Data, File, read_surveys
 from jgeo.workflow.terrain import Topography, draped, make_mesh, read_ground
@@ -49,6 +49,7 @@ class Workflow:
         sigma: by kind, (floor, percent of each reading), in place of the file's.
         bounds: by kind, (low, high) on the model that those data see; None leaves a side open.
         trend: the order of a polynomial to solve for in each potential-field data set; 0 is a base level.
+        remanence: solve magnetic data for a vector in each cell, in A/m, and not for susceptibility.
         rocks: a table of the rocks' values, or `Rocks`. They are then the prior.
         drillholes: samples or rock names down holes, as a file or as `Drillholes`.
         host_density: in g/cm³, to subtract from that file's densities.
@@ -56,7 +57,8 @@ class Workflow:
     Attributes:
         surveys: by kind, in one frame and with their σ.
         mesh: with its ground.
-        problems: by model: "density", "susceptibility", "velocity". Replace any before `invert`.
+        problems: by model: "density", "susceptibility" or "magnetisation", "velocity". Replace any
+            before `invert`.
     """
 
     surveys: dict[str, Survey | Picks]
@@ -86,6 +88,7 @@ class Workflow:
         sigma: Mapping[str, Sequence[float]] | None = None,
         bounds: Mapping[str, Bounds] | None = None,
         trend: int | None = None,
+        remanence: bool = False,
         rocks: File | Rocks | None = None,
         drillholes: File | Drillholes | None = None,
         host_density: float | None = None,
@@ -109,11 +112,14 @@ class Workflow:
         )
         if trend is not None and list(surveys) == ["traveltime"]:
             warn("a trend has no effect on traveltimes")
-        limits = model_bounds(bounds, surveys)
+        self._models = models_seen(surveys, remanence)
+        if remanence and drillholes is not None:
+            warn("samples of susceptibility say nothing of remanence, so only the holes' densities are used")
+        limits = model_bounds(bounds, self._models)
         ground = read_ground(topography, surveys, crs)
         self.surveys = checked_readings(draped(surveys, ground, given), sigma, trend)
         self.mesh = make_mesh(self.surveys, ground, given, cell, depth)
-        self.problems = make_problems(self.mesh, self.surveys, limits, trend, azimuth, steps)
+        self.problems = make_problems(self.mesh, self.surveys, self._models, limits, trend, azimuth, steps)
         self.problems = with_drillholes(
             self.problems, drillholes, host_density, self.rocks, self.surveys, azimuth
         )
@@ -156,7 +162,7 @@ class Workflow:
         elif self.rocks is not None and not isinstance(prior, Rocks):
             warn("the rocks guide only the prior 'bodies'; under this one there are no rock units")
         prior = with_dip(prior, dip, strike, self.mesh)
-        sampling = sampling_options(uncertainty, threshold, self.surveys)
+        sampling = sampling_options(uncertainty, threshold, self._models)
         result = invert_problems(
             self.problems, prior, solver, progress, coupling=coupling, scheme=scheme, weight=weight
         )
@@ -184,7 +190,7 @@ class Workflow:
         """The folder that `write` would fill. Making it checks that it can be written."""
         if vtk:
             import_extra("pyevtk.hl", "vtk")
-        names, own = report.file_names(self.surveys, self.mesh, vtk), Path(out, "mesh.msh").expanduser()
+        names, own = report.file_names(self._models, self.mesh, vtk), Path(out, "mesh.msh").expanduser()
         names += [f"{o.kind}.csv" for p in self.problems.values() for o in p.operators if o.method == SAMPLED]
         if own.exists() and any(own.samefile(file) for file in self._mesh_file):
             names = [name for name in names if name != own.name]
