@@ -91,7 +91,7 @@ def everything(names=("density", "susceptibility"), rock="ore"):
     ball, hollow = (1 - np.sqrt((x - c) ** 2 + (y - 275) ** 2 + (z + 225) ** 2) / 160 for c in (225, 625))
     model = np.maximum(ball, 0) - np.maximum(hollow, 0)
     stations = np.random.default_rng(0).uniform(0, 600, (43, 3)) * [1, 1, 0]
-    stations[40:] = [(225, 275, -depth) for depth in (125, 175, 225)]
+    stations[40:] = [(225, 275, -depth) for depth in (75, 175, 225)]
     made = joint(mesh, names, guide=None)
     density = result(mesh, count=43, model=model, positions=stations, fields={"deviation": 0.1 - z / 4000})
     density = dataclasses.replace(

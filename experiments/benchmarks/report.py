@@ -1,5 +1,6 @@
 """`jgeo report` from a cold start: of the Queensland joint inversion, or of a result file that you name."""
 
+import sys
 import tempfile
 from pathlib import Path
 
@@ -15,3 +16,7 @@ def main(result: str | None = None) -> None:
         page = Path(folder, "report.html")
         _, usage = watched("jgeo", "report", result or Path(folder, "result.nc"), "--out", page)
         print_table([{"MB": page.stat().st_size / 1e6} | usage])
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

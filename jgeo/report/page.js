@@ -134,7 +134,7 @@ function drawBodies(part) {
   }
 
   const sizes = edges.map((e, axis) => span(e) * (axis === 2 ? stretch.valueAsNumber : 1));
-  const zoom = (2 * Math.min(1, plot.clientWidth / plot.clientHeight / 1.25)) / Math.hypot(...sizes);
+  const zoom = (2 * Math.min(1, plot.clientWidth / plot.clientHeight / 1.5)) / Math.hypot(...sizes);
   const scene = { aspectmode: "manual", aspectratio: {}, hovermode: false };
   scene.camera = { eye: { x: -0.9, y: -1.6, z: 0.8 }, center: { x: 0, y: 0, z: -0.15 } };
   [..."xyz"].forEach((name, axis) => {

@@ -99,7 +99,7 @@ def test_vectors_separate_models_and_awkward_names_get_columns_of_their_own():
         (VOLUME, "--slices out --names porosity", "choose from density"),
         (VOLUME, "--table out.csv --crs EPSG:32754", "not reprojected"),
         (VOLUME, "--table out.csv --line 0 0 0", "in 3D"),
-        (VOLUME, "--geoh5 out.h5", "must end in .geoh5"),
+        (VOLUME, "--slices out --geoh5 out.h5", "must end in .geoh5"),
         (VOLUME, "", "say what to write"),
     ],
 )

@@ -2,9 +2,11 @@
 
 import contextlib
 import dataclasses
+import io
 
 import numpy as np
 import pytest
+from PIL import Image
 
 import jgeo
 from tests import fabricated
@@ -13,10 +15,7 @@ pytestmark = pytest.mark.browser
 NAME = "<script>alert(1)</script><img src=x>"
 TRACES = """selector => [...document.querySelectorAll(selector)].map(plot => plot.data.map(trace =>
     JSON.parse(JSON.stringify(trace, (_, v) => ArrayBuffer.isView(v) ? [...v] : v))))"""
-PIXELS = """async () => {
-    for (let frame = 0; frame < 2; frame++) await new Promise(requestAnimationFrame);
-    return document.querySelector("#bodies canvas").toDataURL();
-}"""
+FRAMES = "async () => { for (let n = 0; n < 3; n++) await new Promise(requestAnimationFrame) }"
 
 
 @contextlib.contextmanager
@@ -85,30 +84,35 @@ def test_an_isosurface_is_the_closed_sphere_that_it_should_be(page):
     assert len(points) - len(corners) / 2 == 2  # Euler's characteristic
 
 
-@pytest.mark.parametrize("part", ["#slices", "#bodies"])
-def test_each_control_changes_the_picture(page, part):
+@pytest.mark.parametrize(("part", "plot"), [("#slices", "[data-layer='0']"), ("#bodies", "#bodies canvas")])
+def test_each_control_changes_the_picture(page, part, plot):
     def picture():
-        if part == "#bodies":
-            return hash(settled(page).evaluate(PIXELS))
-        return hash(settled(page).locator("[data-layer='0']").screenshot())
+        settled(page).evaluate(FRAMES)
+        return np.asarray(Image.open(io.BytesIO(page.locator(plot).screenshot())).convert("L"), int)
 
-    for box in page.locator(".shell [name=shown]:checked").all()[::-1]:
+    def changed(a, b):
+        return a.shape != b.shape or (np.abs(a - b) > 8).sum() > 5
+
+    boxes = page.locator("#bodies [name=shown]").all()
+    for box in boxes:
         box.uncheck()
     before, controls = picture(), page.locator(f"{part} form :is(input, select)").all()
-    assert picture() == before
+    assert len(controls) >= 5 and not changed(before, picture())
     for control in controls:
         name = control.get_attribute("name")
-        if control.get_attribute("type") == "checkbox":
-            control.set_checked(not control.is_checked())
-        elif name in ("normal", "stage"):
+        if name == "stage":  # rock units have no separate model
+            boxes[1].check()
+            before = picture()
+        if name in ("normal", "stage"):
             control.select_option(index=1)
-        else:  # to the ball's heart, where the drill samples are; or a tenth of the range along
-            control.fill("5") if name == "place" else control.press("PageUp")
-        assert before != (before := picture()), name
+        elif name == "place":
+            control.fill("5")  # through the drill samples
+        else:
+            control.press("Space" if control.get_attribute("type") == "checkbox" else "PageUp")
+        assert changed(before, before := picture()), name
         if name == "level":  # a body left on would hide those inside it
             control.locator("../..").locator("[name=shown]").uncheck()
             before = picture()
-    assert len(controls) >= 5
 
 
 def test_a_tomogram_in_a_notebooks_frame_fits_a_narrow_window(browser, tmp_path):

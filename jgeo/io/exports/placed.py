@@ -87,15 +87,19 @@ def for_export(source: Inverted, crs: str | None, line: Sequence[float] | None) 
     found = placed(source, crs, line)
     if not (layers := layers_of(found.result)):
         raise InputError("the result has no model on a mesh, so there is nothing to export")
+    return _on_map(found), layers
+
+
+def _on_map(found: Placed) -> Placed:
     if found.result.mesh.ndim == 2 and found.line is None:
         warn(
             "the profile's place on the map is not known, so the export has only distances; "
             "give line=(EASTING, NORTHING, AZIMUTH)"
         )
-        return found._replace(crs=None), layers
+        return found._replace(crs=None)
     if found.crs is None:
         warn("the result names no projection, so the export has none; if there is one, give crs=CODE")
-    return found, layers
+    return found
 
 
 def layers_of(result: Result | JointResult) -> list[Layer]:

@@ -25,8 +25,7 @@ def write_geoh5(
 
     A profile is one cell thick, and stands on its line. The arguments are those of `model_table`.
     """
-    if Path(path).suffix.lower() != ".geoh5":
-        raise InputError(f"{path} must end in .geoh5, by which Geoscience ANALYST knows it")
+    check_geoh5_name(path)
     found, layers = for_export(result, crs, line)
     mesh, along = found.result.mesh, found.line or EASTWARD
     with atomic_path(path) as temporary:
@@ -42,6 +41,11 @@ def write_geoh5(
                     _add_points(space, data, mesh, along)
             if mesh.ground is not None and mesh.ndim == 3 and min(mesh.ground.shape) > 1:
                 space.points("ground", *_triangulated(mesh))
+
+
+def check_geoh5_name(path: PathLike) -> None:
+    if Path(path).suffix.lower() != ".geoh5":
+        raise InputError(f"{path} must end in .geoh5, by which Geoscience ANALYST knows it")
 
 
 def _block_model(space: Workspace, mesh: Mesh, line: Line) -> h5py.Group:
