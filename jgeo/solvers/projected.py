@@ -2,13 +2,13 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
 from jgeo.objective.differences import Model
 from jgeo.objective.penalty import ratio
 from jgeo.solvers.cg import recent_rate, worth_going_on
+from jgeo.solvers.stragglers import until_done
 from jgeo.solvers.subproblem import Cells, Subproblem
 
 MOST_ROUNDS = 16
@@ -89,5 +89,5 @@ def projected_newton(local: Subproblem) -> tuple[Model, Array]:
 
     zero, count, idle = origin.value, jnp.zeros((), jnp.int32), ~jnp.any(free & (local.gradient != 0))
     first = Walk(*origin, free, origin.step, zero, zero, zero, count, count, count, jnp.asarray(False), idle)
-    last = jax.lax.while_loop(lambda w: ~w.done, turn, first)
+    last = until_done(turn, first)
     return last.step, last.spent
