@@ -82,7 +82,8 @@ class Models:
             facts = {"colours": colours, "limits": m.limits(scale), "seen": seen[-1] if seen else None}
             layers.append({"values": m.packed(values[::-1]), **facts})
         ticks = [
-            MaxNLocator(4).tick_values(edges[0], edges[-1]).round(9).tolist() for edges in self.cells.edges
+            np.round(MaxNLocator(4).tick_values(edges[0], edges[-1]), 9).tolist()
+            for edges in self.cells.edges
         ]
         holes = (self.holes / self.cells.unit[1]).tolist()
         return self.cells.for_script() | {
@@ -152,8 +153,9 @@ class Models:
             return [(index, 1, low, high, layer.role == "model")]
         known = self.values[index][np.isfinite(self.values[index])]
         peaks = {1: known.max(initial=0), -1: -known.min(initial=0)}
+        ends = {1: high, -1: -low}
         return [
-            (index, sign, 0, sign * peak, layer.role == "model" and peak > 0.5 * peaks[-sign])
+            (index, sign, 0, sign * peak, layer.role == "model" and ends[sign] > 0.5 * ends[-sign])
             for sign, peak in peaks.items()
             if peak > 0.05 * peaks[-sign]
         ]
@@ -184,14 +186,18 @@ class Models:
             controls[:0] = [cut, tag("label", "at", m.slider("place", 0, 1, 0))]
         rows = [self.find("separate", "model", "coverage", of=name) for name in self.members]
         rows += [self.find("guide", "units")]
-        if not self.find("separate", "coverage"):
-            rows = [[index for row in rows for index in row]]
-        parts = [m.section("Sections" if profile else "Slices", *map(self._row, rows), *self._rocks())]
+        parts = [m.section("Sections" if profile else "Slices", *self._rows(rows), *self._rocks())]
         if self.find("deviation", "probability"):
             rows = [self.find("deviation", "probability", of=name) for name in self.members]
             caution = "These hold only as far as the prior does: they leave out whatever it rules out."
-            parts.append(m.section("Uncertainty", m.hint(caution), *map(self._row, rows), *self._masses()))
+            parts.append(m.section("Uncertainty", m.hint(caution), *self._rows(rows), *self._masses()))
         return tag("div", tag("form", *controls), *parts, id="slices")
+
+    def _rows(self, rows: list[list[int]]) -> list[Markup]:
+        """A row for each model, unless each has only one figure."""
+        if all(len(row) < 2 for row in rows):
+            rows = [[index for row in rows for index in row]]
+        return [self._row(row) for row in rows if row]
 
     def _row(self, indices: list[int]) -> Markup:
         figures = []
@@ -200,7 +206,7 @@ class Models:
             classes = zip(names, _rock_colours(len(names)), strict=False)
             key = m.legend(classes) if names else m.colour_bar(self.scales[index])
             figures.append(m.figure(self._caption(index), key, data_layer=index))
-        return m.row(*figures) if figures else Markup()
+        return m.row(*figures)
 
     def _caption(self, index: int) -> str:
         layer = self.layers[index]

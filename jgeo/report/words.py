@@ -38,6 +38,8 @@ COUPLINGS = {
     "gramian": "The models' gradients are in proportion (the Gramian).",
     "joint_total_variation": "The models have their edges in the same places (joint total variation).",
     "variation_of_information": "Each model's values predict the other's (variation of information).",
+    "shared outlines": "The models share the bodies' outlines, and each body has its own value in each.",
+    "learned": "The network saw both data sets at once, and proposed both models.",
     "law": "One model follows from the other by a petrophysical law.",
 }
 SETTINGS = {
@@ -90,6 +92,9 @@ def _entries(found: Placed) -> Iterator[tuple[str, str]]:
         yield "Prior", PRIORS.get(prior, f"The user's own, called {prior}.")
     if isinstance(result, JointResult):
         yield "Coupling", COUPLINGS.get(result.coupling, f"The models are tied by {result.coupling}.")
+        alone = result.separate_results[0].labels.prior
+        if alone and alone != result.results[0].labels.prior:
+            yield "Separate models", f"They are those of another prior, {alone}."
         if result.guides:
             yield "Guides", f"{' and '.join(result.guides)} lent their structure, and did not change."
     for name, member in named.items():
@@ -114,6 +119,8 @@ def _about_model(result: Result) -> Iterator[str]:
     labels = result.labels
     if labels.model_unit == "g/cm³":
         yield "Densities are contrasts against the host rock."
+    if result.mesh is not None and result.model.ndim > result.mesh.ndim:
+        yield "Each cell holds a vector of free direction, whose length is drawn."
     for key, sentence in SETTINGS.items():
         value = np.asarray(result.settings.get(key, np.nan))
         if value.ndim == 0 and np.isfinite(value) and (value or key != "depth_exponent"):
