@@ -46,7 +46,7 @@ _AS_OPTIONS = {
     rf"(?<= )({_PLAIN})=(?:'([^']*)'|([\w.-]+))": r"--\1 \2\3",
     r"\bgive (the gravity's )unit='([^']*)'": r"give \1--unit \2",
     r"(?<= )(stations|latitude|base)=(?=[A-Z\d-])": r"--\1 ",
-    r"\b(relative|uncertainty)=True": r"--\1",
+    r"\b(relative|uncertainty|remanence)=True": r"--\1",
     r"\bhost_density=": "--host-density ",
     r"\bunit='([^']*)'": r"--unit gravity \1",
     r"; give elevation$": "; give --elevation NAME M",

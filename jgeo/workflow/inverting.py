@@ -110,9 +110,12 @@ def _warn_unless_fitted(result: Result) -> None:
                 OffTargetWarning,
             )
         elif data.chi2 > data.target:
+            remedy = ", or give trend=ORDER" * (data.kind != "traveltime")
+            if result.labels.model_unit == "SI" and np.isfinite(result.settings.get("lower", -np.inf)):
+                remedy += "; if the rocks may be remanent, give remanence=True in place of the bounds"
             warn(
                 f"{data.kind}: off target, with χ²/N {fit:.3g} against {target:.3g}; "
-                "check σ, the bounds and the mesh" + ", or give trend=ORDER" * (data.kind != "traveltime"),
+                f"check σ, the bounds and the mesh{remedy}",
                 OffTargetWarning,
             )
 
