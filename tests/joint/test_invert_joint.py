@@ -150,6 +150,19 @@ def test_the_published_schedule_keeps_the_fit():
     assert fall(joint) > 3
 
 
+def test_the_published_loop_starts_from_the_references_and_both_solvers_step():
+    problems = {"density": profile.problem("gravity"), "magnetisation": profile.problem("magnetic")}
+    scheme = jgeo.PublishedSequential(iterations=2, damping=100)
+    with pytest.warns(jgeo.OffTargetWarning):
+        joint = jgeo.invert_joint(problems, scheme, solvers=EXACT, weight=1e-12)
+    for name, p in problems.items():  # with no coupling to speak of, it is iterated Tikhonov regularisation
+        rows, right = profile.least_squares(p, float(joint[name].alpha))
+        model, is_datum = np.zeros(p.shape).ravel(), np.arange(len(right)) < len(p.data)
+        for _ in range(2):
+            model += np.linalg.lstsq(rows, right - is_datum * (rows @ model))[0]
+        np.testing.assert_allclose(joint[name].model.ravel(), model, atol=1e-4 * model.max())
+
+
 def test_a_lagrange_step_is_the_dense_formula():
     problems = {"density": profile.problem("gravity"), "magnetisation": profile.problem("magnetic")}
     scheme = jgeo.Lagrange(iterations=1, tolerance=1e-14, inner=3000)
