@@ -17,6 +17,7 @@ from jgeo.solvers.repeat import repeat
 from jgeo.solvers.solver import Solver, State
 
 HARD = 100.0  # the weight of a cell that is to stay as it is
+NOISE_GAIN = 2.0  # a step that lowers χ² by less has fitted no more than a part of the noise
 
 
 class Memory(NamedTuple):
@@ -41,7 +42,8 @@ class DataSpace(Solver):
         epsilon: ε, in the model's unit.
         hold_bounds: give W_hard to cells on a bound too, once the first iteration is made. The gravity
             study does so, and the magnetic one does not.
-        tolerance: CG stops when its smoothed residual, whitened and squared, is under this share of N.
+        tolerance: CG stops when its smoothed residual, whitened and squared, is under this share of N; or
+            under the target, and no longer falling.
         iterations, inner: the most iterations, and the most CG steps in each.
     """
 
@@ -86,22 +88,29 @@ class DataSpace(Solver):
         On noisy data CG's residual swings widely, and may first be small when all the noise is fitted.
         So the iterates are averaged, each weighted by 1/‖residual‖². The residuals are orthogonal, which
         makes the average's the least that they can combine to; it falls steadily, and can be stopped on.
+
+        Where stations far outnumber what they determine, as on a profile, no sound model leaves as little as
+        `tolerance`. Going on would fit noise with swings that the bounds then cut, and the fit with them.
         """
         data, enough = problem.linearise(state.model), self.tolerance * expected_misfit(problem)
 
         def advance(carry: Any) -> Any:
-            mean, change, r, p, least, k = carry
+            mean, change, r, p, least, _, k = carry
             spread = variance * data.pull(p)
             q = data.push(spread) + p
             length = ratio(r @ r, p @ q)
             change, new = change + length * spread, r - length * q
             share = ratio(least, least + new @ new)
             p = new + ratio(new @ new, r @ r) * p
-            return mean + share * (change - mean), change, new, p, share * (new @ new), k + 1
+            return mean + share * (change - mean), change, new, p, share * (new @ new), least, k + 1
+
+        def unfinished(carry: Any) -> Array:
+            *_, least, before, _ = carry
+            return (least > enough) & ((least > problem.target) | (before - least > NOISE_GAIN))
 
         r, zeros = -problem.whiten(state.predicted), jnp.zeros_like(state.model)
-        first = (zeros, zeros, r, r, r @ r, jnp.zeros((), jnp.int32))
-        change, *_, steps = repeat(lambda carry: carry[4] > enough, advance, first, self.inner)
+        first = (zeros, zeros, r, r, r @ r, jnp.inf + r @ r, jnp.zeros((), jnp.int32))
+        change, *_, steps = repeat(unfinished, advance, first, self.inner)
         return change, steps
 
 

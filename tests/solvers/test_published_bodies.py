@@ -5,6 +5,7 @@ import pytest
 
 import jgeo
 from experiments.single.bodies import four_bodies, two_cubes
+from jgeo import example
 
 
 @pytest.mark.parametrize(("make", "exponent", "hold"), [(two_cubes, 1.6, True), (four_bodies, 2.0, False)])
@@ -29,3 +30,9 @@ def test_compact_puts_raglans_body_where_the_1997_model_has_it(data):
     _, row, column = np.unravel_index(inner.argmax(), model.shape)
     assert np.hypot(mesh.centres[0][column] - 3350, mesh.centres[1][row] - 40250) < 300
     assert np.mean(model == 0) > 0.5
+
+
+def test_the_recipe_fits_a_profile_with_more_stations_than_cells():
+    gravity = example.survey_over(example.two_blocks(), 1)[1]["density"]
+    problem = gravity.replace(lower=0, upper=1, depth_exponent=1.6)
+    assert jgeo.invert(problem, jgeo.DataSpace(hold_bounds=True)).fitted
