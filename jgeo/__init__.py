@@ -57,6 +57,7 @@ from jgeo.solvers.li_oldenburg import LiOldenburg
 from jgeo.solvers.lsqr import LSQR
 from jgeo.solvers.ncp import NCP
 from jgeo.solvers.optax_solver import Optax
+from jgeo.solvers.quasi_newton import QuasiNewton
 from jgeo.solvers.rcg import RCG
 from jgeo.solvers.reflective_newton import ReflectiveNewton
 from jgeo.solvers.result import Result
@@ -109,6 +110,7 @@ __all__ = [
     "Prior",
     "Problem",
     "PublishedSequential",
+    "QuasiNewton",
     "ReflectiveNewton",
     "Regulariser",
     "Report",

@@ -14,6 +14,7 @@ from jgeo.objective.penalty import ratio
 from jgeo.objective.problem import Problem
 from jgeo.solvers.levenberg_marquardt import LevenbergMarquardt
 from jgeo.solvers.loop import Run, recorded
+from jgeo.solvers.quasi_newton import QuasiNewton
 from jgeo.solvers.rcg import RCG
 from jgeo.solvers.solver import Solver, State
 
@@ -24,21 +25,24 @@ _FLOOR = 0.1  # the variance of a cell without contrast, relative to that of the
 class Alternating(Scheme):
     """Fit the times for some steps; turn velocity into density; fit gravity from there; turn it back.
 
-    Each stage takes the model that it is handed as its reference, and the gravity stage prefers to change
-    cells that already have a contrast. The loop ends when both data sets are fitted, or when both misfits
-    have risen, and then the model before is kept. Gravity has the last word, so the times often end off
-    target. The separate inversions get as many steps in all.
+    Each stage takes the model that it is handed as its reference. The loop ends when both data sets are
+    fitted, or when both misfits have risen, and then the model before is kept. Gravity has the last word, so
+    the times often end off target. The separate inversions get as many steps in all.
+
+    The defaults improve on the study in two ways. `Alternating.as_published()` has neither.
 
     Args:
         iterations: the most loops.
         steps: the seismic and the gravity solver's iterations in each loop.
         solvers: the seismic and the gravity solver. By default `LevenbergMarquardt` with five CG steps an
             iteration, and `RCG` with one.
+        focus: let the gravity stage prefer to change cells that already have a contrast.
     """
 
     iterations: int = eqx.field(default=10, static=True, kw_only=True)
     steps: tuple[int, int] = eqx.field(default=(5, 10), static=True, kw_only=True, converter=tuple)
     solvers: tuple[Solver, Solver] = eqx.field(default=_SOLVERS, kw_only=True)
+    focus: bool = eqx.field(default=True, static=True, kw_only=True)
     by_law: ClassVar[bool] = True
 
     def __check_init__(self) -> None:
@@ -50,13 +54,18 @@ class Alternating(Scheme):
         ):
             raise InputError(f"solvers is {self.solvers!r}; give two instances: (seismic, gravity)")
 
+    @classmethod
+    def as_published(cls, *, iterations: int = 10, steps: tuple[int, int] = (5, 10)) -> "Alternating":
+        """The study's own loop: quasi-Newton steps on the times, and no focusing."""
+        return cls(iterations=iterations, steps=steps, solvers=(QuasiNewton(), _SOLVERS[1]), focus=False)
+
     def init(self, tied: Tied) -> JointState:  # type: ignore[override]
         return tied.first_state(tied.velocity(tied.contrast(tied.seismic.first_model())))
 
     def _stages(self, tied: Tied, state: JointState) -> tuple[State, State]:
         seismic = stage(tied.seismic, self.solvers[0], state.unknowns["velocity"], self.steps[0]).state
-        focused, contrast = _focused(tied, seismic.model)
-        return seismic, stage(focused, self.solvers[1], contrast, self.steps[1]).state
+        gravity, contrast = _for_gravity(tied, seismic.model, self.focus)
+        return seismic, stage(gravity, self.solvers[1], contrast, self.steps[1]).state
 
     def step(self, tied: Tied, state: JointState, /) -> JointState:  # type: ignore[override]
         return _judge(tied, state, *self._stages(tied, state))
@@ -71,9 +80,14 @@ class Alternating(Scheme):
 
 
 @compiled
-def _focused(tied: Tied, velocity: Model) -> tuple[Problem, Model]:
-    """Let a cell's variance grow with its contrast, so that missing mass goes where the times found some."""
+def _for_gravity(tied: Tied, velocity: Model, focus: bool) -> tuple[Problem, Model]:
+    """The gravity stage's problem and start.
+
+    With `focus` a cell's variance grows with its contrast, so missing mass goes where the times found some.
+    """
     gravity, contrast = tied.gravity, tied.contrast(velocity)
+    if not focus:
+        return gravity, contrast
     size = ratio(jnp.abs(contrast), jnp.abs(contrast).max())
     return eqx.tree_at(lambda p: p.weights, gravity, gravity.weights / jnp.sqrt(size + _FLOOR)), contrast
 

@@ -36,7 +36,7 @@ def invert_with_law(
     Args:
         seismic: a problem for velocity in m/s, such as `tomography` makes.
         gravity: a problem for density contrast in g/cm³, on the same mesh.
-        scheme: by default `Simultaneous()`. `Alternating()` is the published loop.
+        scheme: by default `Simultaneous()`. `Alternating.as_published()` is the published loop.
         law: by default `gardner()`.
         progress: draw a bar (outside `jit` only).
 

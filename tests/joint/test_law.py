@@ -131,3 +131,15 @@ def test_bad_input_is_named():
         jgeo.gardner(0.31, 0)
     with pytest.raises(InputError, match="steps"):
         jgeo.Alternating(steps=(5, 0))
+
+
+@pytest.mark.filterwarnings("ignore::jgeo.OffTargetWarning")
+def test_the_published_loop_is_its_two_solvers_in_turn():
+    seismic, gravity = problems()
+    joint = jgeo.invert_with_law(seismic, gravity, jgeo.Alternating.as_published(iterations=1))
+    velocity = jgeo.invert(seismic, jgeo.QuasiNewton(iterations=5)).model
+    contrast = 0.31 * (velocity**0.25 - BACKGROUND**0.25)
+    by_hand = jgeo.invert(
+        gravity.replace(reference=contrast, start=contrast), jgeo.RCG(inner=1, iterations=10)
+    )
+    np.testing.assert_allclose(joint["density"].model, by_hand.model, atol=1e-8)
