@@ -84,7 +84,12 @@ class Learned(Prior):
         )
 
     def restated(self, problem: Problem, result: Result) -> Problem:
-        return _around(problem, result.fields["proposal"], result.fields["deviation"])
+        return _around(
+            problem,
+            result.fields["proposal"],
+            result.fields["deviation"],
+            float(result.settings["explained"]),
+        )
 
     def draws(
         self, problems: Mapping[str, Problem], result: Result | JointResult, key: PRNGKeyArray, count: int
@@ -105,7 +110,7 @@ class Learned(Prior):
         return list(map(self._fitted, problems, proposals, solvers, bars))
 
     def _fitted(self, problem: Problem, proposal: Proposal, solver: Solver | None, bar: str | None) -> Result:
-        result = solve(_around(problem, proposal.mean, proposal.deviation), solver, bar)
+        result = solve(_around(problem, proposal.mean, proposal.deviation, proposal.explained), solver, bar)
         model = np.asarray(result.model)
         fields = {
             "proposal": proposal.mean,
@@ -116,7 +121,7 @@ class Learned(Prior):
         notes = [] if self.network is None else [("network", os.fspath(self.network))]
         if proposal.explained < LITTLE:
             text = (
-                f"the network's proposal explains only {max(proposal.explained, 0):.0%} of the signal, so "
+                f"the network's proposal explains only {proposal.explained:.0%} of the signal, so "
                 "this ground is unlike its training and its deviations do not hold; check for a regional "
                 "field or remanence, and compare with prior='smooth'"
             )
@@ -134,11 +139,12 @@ class Learned(Prior):
         )
 
 
-def _around(problem: Problem, mean: Any, deviation: Any) -> Problem:
+def _around(problem: Problem, mean: Any, deviation: Any, explained: float) -> Problem:
     """`problem` with the proposal as its reference, and with weights from the deviation."""
     mesh = problem.mesh
     mean, deviation = np.where(mesh.rock, mean, problem.start), np.where(mesh.rock, deviation, 0)
-    allowed = np.hypot(deviation, FLOOR * np.sqrt(np.mean(deviation[mesh.rock] ** 2)) + 1e-30)
+    floor = FLOOR + 10 * (1 - explained) ** 2  # a poor proposal has poor deviations too
+    allowed = np.hypot(deviation, floor * np.sqrt(np.mean(deviation[mesh.rock] ** 2)) + 1e-30)
     changes = {"reference": mean, "start": mean, "weights": allowed.min() / allowed}
     if "regulariser" in problem.defaults:
         cells = float(LENGTH * mesh.widths[-1].sum() / cell_length(mesh))

@@ -63,7 +63,7 @@ def propose(network: Network, problems: Sequence[Problem]) -> list[Proposal]:
 
     ways = [(1, -1), (1, -1), (False, True)] if mesh.ndim == 3 else [(1,), (1, -1), (False,)]
     symmetries = [Symmetry(*way) for way in itertools.product(*ways)]  # type: ignore[call-overload]
-    first, maps = paired([a.first for a in linears]), paired([a.maps for a in linears])
+    first, maps = paired([a.first for a in linears]), paired([a.maps() for a in linears])
     numbers = np.ones(2), paired([a.condition for a in linears], 1.0), paired([a.positive for a in linears])
     windows, facts = evidence.windows_of(canvas), [a[None].astype("f4") for a in numbers]
     shown = [
