@@ -3,7 +3,6 @@
 import argparse
 import functools
 import warnings
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,6 @@ from jgeo.synthetic import KINDS
 
 UNSEEN = ("block", "pipe")
 BODIES = ("block", "intrusion", "pipe", "dyke", "lens")
-INSIDE = 0.1  # a cell is inside a body if it holds this share of the model's peak
 
 
 def joining(draws: int) -> None:
@@ -32,32 +30,28 @@ def joining(draws: int) -> None:
     print_table(pd.DataFrame(rows).groupby("shared", sort=False).mean().reset_index())
 
 
-def coverage(draws: int, priors: Sequence[str] = ("learned",)) -> None:
+def coverage(draws: int) -> None:
     """The share of cells whose 90% interval holds the truth, as a mean over models."""
     rows = []
     for _, survey, drawn in held_out(KINDS, draws):
-        problems = drawn.problems()
-        for prior in priors:
-            joint = jgeo.invert_joint(problems, prior=prior)
-            if "lower" not in joint["density"].fields:
-                joint = jgeo.studies.uncertainty(problems, joint)
-            for name, true in drawn.geology.models.items():
-                lower, upper = (np.asarray(joint[name].fields[end]) for end in ("lower", "upper"))
-                outside, peak = np.maximum(lower - true, true - upper), np.abs(true).max()
-                rows.append({
-                    "prior": prior,
-                    "mesh": "profile" if survey == "profile" else "volume",
-                    "all cells": np.mean(outside <= 0),
-                    "inside bodies": np.mean(outside[np.abs(true) > INSIDE * peak] <= 0),
-                    "all, within 1% of the peak": np.mean(outside <= 0.01 * peak),
-                })  # fmt: skip
+        joint = jgeo.invert_joint(drawn.problems(), prior="learned")
+        for name, true in drawn.geology.models.items():
+            lower, upper = (np.asarray(joint[name].fields[end]) for end in ("lower", "upper"))
+            outside, size = np.maximum(lower - true, true - upper), np.abs(true) / np.abs(true).max()
+            rows.append({
+                "mesh": "profile" if survey == "profile" else "volume",
+                "all cells": np.mean(outside <= 0),
+                "all, to 1% of the peak": np.mean(outside <= 0.01 * np.abs(true).max()),
+                "over a tenth of the peak": np.mean(outside[size > 0.1] <= 0),
+                "over half": np.mean(outside[size > 0.5] <= 0),
+            })  # fmt: skip
     table = pd.DataFrame(rows)
-    print_table(pd.concat([table, table.assign(mesh="both")]).groupby(["prior", "mesh"]).mean().reset_index())
+    print_table(pd.concat([table, table.assign(mesh="both")]).groupby("mesh", sort=False).mean().reset_index())
 
 
 def unseen(draws: int, folder: str = "out/unseen") -> None:
     """A short run on volumes without two kinds, judged on those kinds."""
-    jgeo.Learned.train(folder, functools.partial(any_geology, without=UNSEEN), effort=0.1, progress=True)
+    jgeo.Learned.train(folder, functools.partial(any_geology, without=UNSEEN), effort=0.05, progress=True)
     priors: dict[str, Any] = {
         "smooth": "smooth",
         "never saw them": jgeo.Learned(folder),
@@ -69,7 +63,7 @@ def unseen(draws: int, folder: str = "out/unseen") -> None:
             name: error(drawn, jgeo.invert_joint(drawn.problems(), prior=p).models)
             for name, p in priors.items()
         }
-        for kind, survey, drawn in held_out(UNSEEN, 4 * draws)
+        for kind, survey, drawn in held_out(UNSEEN, 3 * draws)
         if survey != "profile"
     ]
     print_table(pd.DataFrame(rows).groupby("kind").mean().reset_index())
@@ -78,13 +72,12 @@ def unseen(draws: int, folder: str = "out/unseen") -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=("joining", "coverage", "unseen"))
-    parser.add_argument("--draws", type=int, default=4, help="of each kind")
-    parser.add_argument("--priors", nargs="+", default=["learned"], help="whose coverage to measure")
+    parser.add_argument("--draws", type=int, default=3, help="of each kind")
     args = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)
-    for part, options in ((joining, ()), (coverage, (args.priors,)), (unseen, ())):
+    for part in (joining, coverage, unseen):
         if args.only in (None, part.__name__):
-            part(args.draws, *options)  # type: ignore[operator]
+            part(args.draws)
 
 
 if __name__ == "__main__":

@@ -54,7 +54,7 @@ def picture(priors: Sequence[str]) -> Figure:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=4, help="of each kind")
+    parser.add_argument("--draws", type=int, default=3, help="of each kind")
     parser.add_argument("--priors", nargs="+", default=list(NAMED), choices=list(NAMED))
     args = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)  # the table says what was fitted
@@ -68,11 +68,10 @@ def main() -> None:
             row[prior] = error(drawn, joint.models)
             fitted[prior] += bool(joint.fitted)
         rows.append(row)
-    if rows:
-        table = pd.DataFrame(rows).assign(all="mean")
-        for key in ("kind", "survey", "all"):
-            print_table(table.groupby(key, sort=False).mean(numeric_only=True).round(2).reset_index())
-        print(f"fitted, of {len(rows)}: {fitted}")
+    table = pd.DataFrame(rows).assign(all="mean")
+    for key in ("kind", "survey", "all"):
+        print_table(table.groupby(key, sort=False).mean(numeric_only=True).round(2).reset_index())
+    print(f"fitted, of {len(rows)}: {fitted}")
     save_figure(picture(args.priors), "priors")
 
 

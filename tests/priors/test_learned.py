@@ -150,6 +150,7 @@ def test_the_weights_are_small():
     assert sum(path.stat().st_size for path in SHIPPED.glob("*.npz")) < 5e6
 
 
+@pytest.mark.slow
 def test_a_killed_run_on_a_users_geology_resumes_to_the_same_weights(tmp_path, monkeypatch):
     from jgeo.priors.learned import examples, objective, training
 

@@ -32,7 +32,7 @@ from jgeo.solvers.solver import Solver
 from jgeo.synthetic.geologies import generator_of
 
 LITTLE = 0.75  # of the signal: a proposal that explains less is out of its depth
-FLOOR = 0.3  # the least that the last inversion lets a cell vary, as a share of the RMS deviation
+FLOOR = 0.1  # the least that the last inversion lets a cell vary, as a share of the RMS deviation
 LENGTH = 0.1  # over which it smooths its changes, as a share of the mesh's depth
 
 
