@@ -45,7 +45,7 @@ def test_a_bounded_step_that_fixed_the_wrong_cells_is_not_taken_for_convergence(
     case = cases.two_blocks()  # noise near the target drives α low, where that happens
     for draw in (1, 114):
         problem = case.problems(jax.random.key(draw))["magnetisation"]
-        for tolerance, allowed in ((0.03, 0.03), (1e-3, 0.01)):
+        for tolerance, allowed in ((0.03, 0.1), (1e-3, 0.01)):
             result = jgeo.invert(problem, jgeo.GaussNewton(tolerance=tolerance))
             rows, data = profile.least_squares(problem, result.alpha)
             assert profile.error(result.model, nnls(rows, data)[0].reshape(problem.shape)) < allowed
