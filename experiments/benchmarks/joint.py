@@ -1,15 +1,14 @@
 """A 3D cross-gradient inversion, 50,000 cells under 2 × 2,500 data: jgeo against SimPEG, as whole processes.
 
-jgeo runs with its defaults, imports and compilation included. SimPEG runs once for each of several weights,
-with its own stopping rule (both misfits within 10% of N and the model still) and at most 10 iterations.
-jgeo runs three times before each of those, and its median counts.
+Imports and compilation are included. SimPEG runs once for each of several weights, and is stopped at its
+first fit, when both χ²/N are under 1.1. Before each of those, jgeo runs with and without its default prior,
+and its medians count.
 """
 
 import contextlib
 import json
 import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import Any
 

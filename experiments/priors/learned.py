@@ -46,7 +46,9 @@ def coverage(draws: int) -> None:
                 "over half": np.mean(outside[size > 0.5] <= 0),
             })  # fmt: skip
     table = pd.DataFrame(rows)
-    print_table(pd.concat([table, table.assign(mesh="both")]).groupby("mesh", sort=False).mean().reset_index())
+    print_table(
+        pd.concat([table, table.assign(mesh="both")]).groupby("mesh", sort=False).mean().reset_index()
+    )
 
 
 def unseen(draws: int, folder: str = "out/unseen") -> None:

@@ -1,5 +1,6 @@
 """Unknowns that are not the model itself: any pytree, which solvers see as one vector."""
 
+import dataclasses
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -16,10 +17,21 @@ from jgeo.objective.checks import cast, traced
 Vector = Float[Array, "*batch unknowns"]
 
 
-class Fixed(NamedTuple):
-    """A leaf that is not solved for, such as a network's activation."""
+@dataclasses.dataclass(frozen=True, eq=False)
+class Fixed:
+    """A leaf that is not solved for, such as a network's activation. An array is known by its identity."""
 
     value: Any
+
+    def __hash__(self) -> int:
+        return id(self.value) if eqx.is_array(self.value) else hash(self.value)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Fixed)
+            and hash(self) == hash(other)
+            and (eqx.is_array(self.value) or self.value == other.value)
+        )
 
 
 class Layout(NamedTuple):

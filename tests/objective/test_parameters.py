@@ -96,6 +96,16 @@ def test_a_network_joins_a_second_method(tmp_path):
     np.testing.assert_array_equal(saved["layers.1.weight"], joint["density"].parameters.layers[1].weight)
 
 
+def test_a_modules_whole_numbers_stay_as_they_are():
+    class Steps(eqx.Module):
+        levels: jax.Array
+        which: jax.Array
+
+    steps = Steps(jnp.zeros(2), jnp.array([0, 0, 1, 1, 1]))
+    problem = jgeo.Problem(lambda s: s.levels[s.which], [1.0, 3, 4, 5, 6], 1.0, parameters=steps)
+    np.testing.assert_allclose(jgeo.invert(problem).parameters.levels, [2, 5], atol=0.01)
+
+
 @given(st.lists(st.lists(st.integers(1, 3), max_size=2), min_size=1, max_size=4))
 def test_a_layout_gives_back_what_it_flattened(shapes):
     tree = {"name": "mine", "arrays": [np.random.default_rng(0).normal(size=shape) for shape in shapes]}
