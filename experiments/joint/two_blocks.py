@@ -1,25 +1,26 @@
 """Two blocks that gravity alone cannot part: the published case, with LSQR and GPRN."""
 
 import jgeo
-from experiments.common import save_figure
-from experiments.joint import cases
-from experiments.joint.comparison import Recipes, compare
+from experiments.joint import cases, study
 
 SOLVERS: dict[str, jgeo.Solver] = {"density": jgeo.LSQR(), "magnetisation": jgeo.GPRN()}
+CLAIMS = {
+    "τ falls by": "1,000",
+    "Density error": "falls: the blocks come apart",
+    "Magnetic error": "falls",
+    "Gravity on target at iteration": "6",
+    "Iterations": "6",
+    "Last change, %": "1",
+}
 
 
 def main() -> None:
     case = cases.two_blocks()
-    recipes: Recipes = {
-        "automatic": {"solvers": SOLVERS},
-        "as published": {"solvers": SOLVERS, "scheme": jgeo.PublishedSequential()},
-    }
-    joint = compare("two_blocks", case, recipes)
+    runs = study.run(case.problems, study.recipes(SOLVERS, trusted="magnetisation"))
+    study.report("two_blocks", case, CLAIMS, runs)
     density = case.truth["density"]
     rocks = {"host": density == 0, "west block": density == 0.8, "east block": density == 1}
-    save_figure(jgeo.plot.cross_plot(joint, rocks=rocks), "two_blocks_cross_plot")
-    save_figure(jgeo.plot.cross_gradient(joint), "two_blocks_cross_gradient")
-    save_figure(jgeo.plot.convergence(joint), "two_blocks_convergence")
+    study.draw_diagnostics("two_blocks", runs["As published"][0], rocks)
 
 
 if __name__ == "__main__":

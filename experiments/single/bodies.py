@@ -9,6 +9,11 @@ import jgeo
 from jgeo.synthetic import block, stations_over
 
 FOUR_BODIES_FIELD = jgeo.Field(49.5, 3.1, 47_000.0)
+DIPPING = [((5500 - 150 * i, 6000 - 150 * i), (1000, 3000), (100 + 100 * i, 200 + 100 * i)) for i in range(4)]
+UPRIGHT = ((1000, 3500), (3700, 4000), (100, 500))
+STOCK = ((3000, 3500), (2000, 2500), (100, 800))
+POD = ((1000, 1200), (1000, 1200), (100, 200))
+CUBES = ((800, 1300), (1300, 1800), (100, 600)), ((1800, 2300), (1000, 1500), (300, 800))
 
 
 class Bodies(NamedTuple):
@@ -31,6 +36,10 @@ class Bodies(NamedTuple):
         """‖m − true‖ / ‖true‖."""
         return float(np.linalg.norm(np.asarray(model) - self.truth) / np.linalg.norm(self.truth))
 
+    def within(self, model: ArrayLike, box: Any) -> np.ndarray:
+        """The model's values in one body."""
+        return np.asarray(model)[np.asarray(block(self.operator.mesh, *box)) > 0]
+
     def row(self, result: jgeo.Result) -> dict[str, Any]:
         """A result's line in a table."""
         return {
@@ -48,24 +57,16 @@ def _boxes(mesh: jgeo.Mesh, value: float, *boxes: Any) -> Float[np.ndarray, "*sh
 def two_cubes() -> Bodies:
     """Gravity, after Abbaszadeh, Vatankhah and Ardestani (2015)."""
     mesh = jgeo.Mesh.regular((31, 26, 15), 100.0)
-    truth = _boxes(
-        mesh, 1.0, ((800, 1300), (1300, 1800), (100, 600)), ((1800, 2300), (1000, 1500), (300, 800))
-    )
+    truth = _boxes(mesh, 1.0, *CUBES)
     return Bodies(truth, jgeo.Gravity(mesh, stations_over(mesh, 0.0)), 0.01, 0.005, {"bounds": (0.0, 1.0)})
 
 
 def four_bodies() -> Bodies:
     """Magnetics, after Joulidehsar and Vatankhah (2016): a dipping dyke, an upright one, a stock, a pod."""
     mesh = jgeo.Mesh.regular((70, 50, 15), 100.0)
-    dipping = [
-        ((5500 - 150 * i, 6000 - 150 * i), (1000, 3000), (100 + 100 * i, 200 + 100 * i)) for i in range(4)
-    ]
-    upright = ((1000, 3500), (3700, 4000), (100, 500))
-    stock = ((3000, 3500), (2000, 2500), (100, 800))
-    pod = ((1000, 1200), (1000, 1200), (100, 200))
     operator = jgeo.Magnetic(mesh, stations_over(mesh, 0.0), FOUR_BODIES_FIELD)
     return Bodies(
-        _boxes(mesh, 0.1, *dipping, upright, stock, pod), operator, 0.02, 0.002, {"bounds": (0.0, 0.1)}
+        _boxes(mesh, 0.1, *DIPPING, UPRIGHT, STOCK, POD), operator, 0.02, 0.002, {"bounds": (0.0, 0.1)}
     )
 
 
@@ -86,20 +87,11 @@ def buried_blocks() -> Bodies:
     return Bodies(truth, operator, 0.03, 0.0005, {"bounds": (0.0, None)})
 
 
-def compare_compact(case: Bodies, name: str, recipe: jgeo.DataSpace, depth_exponent: float) -> dict[str, Any]:
-    """Print five noise draws of the recipe and of `Compact()`, and return the first draw's models."""
-    from experiments.common import print_table  # late: a benchmark times the import of this module
+def draws(case: Bodies, solver: jgeo.Solver, **settings: Any) -> list[jgeo.Result]:
+    return [jgeo.invert(case.problem(seed, **settings), solver) for seed in range(5)]
 
-    results = {
-        "published recipe": [
-            jgeo.invert(case.problem(seed, depth_exponent=depth_exponent), recipe) for seed in range(5)
-        ],
-        "compact": [jgeo.invert(case.problem(seed), jgeo.Compact()) for seed in range(5)],
-    }
-    for method, draws in results.items():
-        rows = [{"method": method, "draw": seed, **case.row(result)} for seed, result in enumerate(draws)]
-        print_table(rows)
-        print(f"median error {np.median([row['error'] for row in rows]):.3f}\n")
-    return {"true": {name: case.truth}} | {
-        method: {name: draws[0].model} for method, draws in results.items()
-    }
+
+def medians(case: Bodies, results: list[jgeo.Result]) -> dict[str, Any]:
+    rows = [case.row(result) for result in results]
+    found = {key.capitalize(): np.median([row[key] for row in rows]) for key in ("iterations", "error")}
+    return found | {"χ²/N": np.median([row["χ²/N"] for row in rows])}
