@@ -1,5 +1,7 @@
 """64 joint inversions of the demo's profile under vmap, against a loop over the compiled one."""
 
+import sys
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -46,10 +48,10 @@ def compare(vary: str, positive: bool) -> dict[str, Any]:
     return {"members differ in": vary, "magnetisation ≥ 0": positive} | times
 
 
-def main() -> None:
+def main(varied: Sequence[str] = ("weight", "noise")) -> None:
     print(f"{MEMBERS} inversions of {example.MESH.size} cells under 2×{len(example.STATIONS)} data, warm")
-    print_table([compare(vary, positive) for vary in ("weight", "noise") for positive in (False, True)])
+    print_table([compare(vary, positive) for vary in varied for positive in (False, True)])
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:]) if sys.argv[1:] else main()

@@ -18,6 +18,7 @@ from experiments.benchmarks.common import cold_process, median_run
 
 MODULE = "experiments.benchmarks.joint"
 NAMES = ("density", "susceptibility")
+PRIORS = {"smooth": "smooth", "no prior": None}
 WEIGHTS = (1e8, 1e9, 1e10)
 
 
@@ -65,8 +66,8 @@ def in_simpeg(case: Any) -> tuple[Any, Any, list[Any]]:
     return mesh, wires, misfits
 
 
-def with_simpeg(case: Any, weight: float) -> list[dict[str, float]]:
-    """The figures after each iteration."""
+def with_simpeg(case: Any, weight: float) -> dict[str, float]:
+    """The figures at the first fit, or after ten iterations."""
     import simpeg
     from simpeg import directives, regularization
 
@@ -81,7 +82,9 @@ def with_simpeg(case: Any, weight: float) -> list[dict[str, float]]:
     class Record(directives.InversionDirective):
         def endIter(self) -> None:
             models = self.invProb.model.reshape(2, *shape)[:, ::-1]
-            rows.append(score(case, models, self.invProb.phi_d_list) | {"clock": time.perf_counter()})
+            rows.append(score(case, models, self.invProb.phi_d_list))
+            if max(rows[-1]["den χ²/N"], rows[-1]["sus χ²/N"]) <= 1.1:
+                raise StopIteration
 
     steps = [
         directives.SimilarityMeasureInversionDirective(),
@@ -93,8 +96,9 @@ def with_simpeg(case: Any, weight: float) -> list[dict[str, float]]:
         directives.UpdatePreconditioner(),
     ]
     inverse = simpeg.inverse_problem.BaseInvProblem(misfits[0] + misfits[1], penalty, optimiser)
-    simpeg.inversion.BaseInversion(inverse, steps).run(np.full(2 * mesh.n_cells, 1e-6))
-    return rows
+    with contextlib.suppress(StopIteration):
+        simpeg.inversion.BaseInversion(inverse, steps).run(np.full(2 * mesh.n_cells, 1e-6))
+    return rows[-1]
 
 
 def score(case: Any, models: Any, misfits: Any) -> dict[str, float]:
@@ -105,25 +109,14 @@ def score(case: Any, models: Any, misfits: Any) -> dict[str, float]:
     return row
 
 
-def contend(path: str, weight: str | None = None) -> None:
+def contend(path: str, how: str) -> None:
+    """`how` is jgeo's prior, or SimPEG's weight."""
     case = dict(np.load(path))
     with contextlib.redirect_stdout(sys.stderr):
         report = (
-            score(case, *with_jgeo(case)) if weight is None else {"rows": with_simpeg(case, float(weight))}
+            score(case, *with_jgeo(case, PRIORS[how])) if how in PRIORS else with_simpeg(case, float(how))
         )
     print(json.dumps(report))
-
-
-def two_rows(label: str, run: dict[str, Any]) -> list[dict[str, Any]]:
-    """SimPEG's last model, and its first with both χ²/N under 1.1. Each row's clock stops at its model."""
-    rows = run["rows"]
-    first = next((row for row in rows if max(row["den χ²/N"], row["sus χ²/N"]) <= 1.1), rows[-1])
-    return [
-        {"run": name}
-        | {key: value for key, value in row.items() if key != "clock"}
-        | {"seconds": run["seconds"] - (rows[-1]["clock"] - row["clock"]), "GB": run["GB"]}
-        for name, row in ((label, rows[-1]), (f"{label}, first fit", first))
-    ]
 
 
 def save_case(path: Path, columns: int, layers: int) -> None:
@@ -150,12 +143,13 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "case.npz"
         save_case(path, 50, 20)
-        ours, rows = [], []
+        ours: dict[str, list[Any]] = {name: [] for name in PRIORS}
+        rows = []
         for weight in WEIGHTS:
-            ours += [cold_process(MODULE, path) for _ in range(3)]
-            rows += two_rows(f"SimPEG, weight {weight:g}", cold_process(MODULE, path, weight))
-    print("jgeo's runs, s:", *(f"{run['seconds']:.1f}" for run in ours))
-    rows = [{"run": "jgeo"} | median_run(ours), *rows]
+            for name, runs in ours.items():
+                runs.append(cold_process(MODULE, path, name))
+            rows.append({"run": f"SimPEG, weight {weight:g}"} | cold_process(MODULE, path, weight))
+    rows = [*({"run": f"jgeo, {name}"} | median_run(runs) for name, runs in ours.items()), *rows]
     print_table([row | {"times jgeo's": row["seconds"] / rows[0]["seconds"]} for row in rows])
 
 
