@@ -74,7 +74,7 @@ def unseen(draws: int, folder: str = "out/unseen") -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=("joining", "coverage", "unseen"))
-    parser.add_argument("--draws", type=int, default=3, help="of each kind")
+    parser.add_argument("--draws", type=int, default=2, help="of each kind")
     args = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)
     for part in (joining, coverage, unseen):

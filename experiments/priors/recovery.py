@@ -4,6 +4,7 @@ import argparse
 import itertools
 import warnings
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,14 +19,14 @@ HELD_OUT = 900_000  # nothing is tuned or trained on seeds from here up
 SURVEYS = ("grid", "lines", "ground", "profile")
 
 
-def held_out(kinds: Sequence[str], draws: int, **options: bool) -> Iterator[tuple[str, str, Case]]:
+def held_out(kinds: Sequence[str], draws: int, **options: Any) -> Iterator[tuple[str, str, Case]]:
     """The kind, the survey and the case of `draws` draws of each kind. The surveys take turns."""
     for kind, draw in itertools.product(kinds, range(draws)):
         survey = SURVEYS[(KINDS.index(kind) + draw) % len(SURVEYS)]
         yield kind, survey, case(HELD_OUT + 1000 * KINDS.index(kind) + draw, survey, kind, **options)
 
 
-def error(drawn: Case, models: dict[str, np.ndarray]) -> float:
+def error(drawn: Case, models: dict[str, Any]) -> float:
     return float(np.mean([drawn.error(name, model) for name, model in models.items()]))
 
 
@@ -54,13 +55,14 @@ def picture(priors: Sequence[str]) -> Figure:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=3, help="of each kind")
+    parser.add_argument("--draws", type=int, default=2, help="of each kind")
     parser.add_argument("--priors", nargs="+", default=list(NAMED), choices=list(NAMED))
     args = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)  # the table says what was fitted
     rows, fitted = [], dict.fromkeys(args.priors, 0)
     for kind, survey, drawn in held_out(KINDS, args.draws):
-        row, problems = {"kind": kind, "survey": survey}, drawn.problems()
+        row: dict[str, Any] = {"kind": kind, "survey": survey}
+        problems = drawn.problems()
         for prior in args.priors:
             joint = jgeo.invert_joint(problems, prior=prior)
             if prior == "smooth":

@@ -57,8 +57,8 @@ class Geology:
         if units is not None and parts > 1:
             shares = [coarsened((units == unit).astype("f4"), parts) for unit in range(units.max() + 1)]
             units = np.argmax(shares, axis=0)
-        models = {name: coarsened(model, parts).astype(float) for name, model in self.models.items()}
-        return dataclasses.replace(self, units=units, **models)
+        density, susceptibility = (coarsened(model, parts).astype(float) for model in self.models.values())
+        return Geology(density, susceptibility, self.bodies, self.rocks, units)
 
 
 def geology(

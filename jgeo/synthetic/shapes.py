@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -159,7 +159,7 @@ def fold(site: Site) -> Shape:
     if site.chance(0.3):
         level = level + site.waves(site.reach, 0) * (0.06 * site.depth)
     half = site.spread(0.5, max(1.0, 0.15 * site.depth))
-    beds = [abs(level) < half]
+    beds: list[Any] = [abs(level) < half]
     while len(beds) < 3 and site.chance(0.25):
         beds.append(abs(level - half * site.between(2, 5) * (-1) ** len(beds)) < half * site.spread(0.5, 1.5))
     return Shape(beds, centre, strike)

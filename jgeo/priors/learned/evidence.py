@@ -136,6 +136,6 @@ def gather(
     return Evidence(first / scale * present, scale, maps * present, windows)
 
 
-def polarity(first: Float[Array, "batch rows columns layers"]) -> Float[Array, " batch"]:
+def polarity(first: Float[Any, "batch rows columns layers"]) -> Float[Any, " batch"]:
     """The sign of the strongest anomalies. The network is shown density with these positive."""
     return 1 - 2 * ((first**3).sum((1, 2, 3)) < 0).astype(first.dtype)

@@ -25,7 +25,7 @@ class Format(NamedTuple):
     """A size of image, with its depths in cell widths, the most data it keeps, and its share of the steps."""
 
     counts: tuple[int, ...]
-    depths: tuple[float, ...]
+    depths: tuple[int, ...]
     rank: int
     share: float
 
@@ -50,13 +50,14 @@ class View(NamedTuple):
     Attributes:
         rows: the operator, for a model in units of `deviations`. Its rows are orthogonal.
         gains: their squared lengths, the largest of which is 1.
+        stations: their number.
     """
 
     rows: Float[Array, "rank cells"]
     gains: Float[Array, " rank"]
     deviations: Float[Array, " layers"]
     maps: Float[Array, "rows columns channels"]
-    count: Float[Array, ""]
+    stations: Float[Array, ""]
 
 
 class Batch(NamedTuple):

@@ -1,10 +1,11 @@
 """A user's problem on the canvas, with its linear inversion for any misfit."""
 
 import math
+from typing import Any
 
 import equinox as eqx
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Float
 
 from jgeo.errors import InputError
 from jgeo.objective.checks import traced
@@ -157,7 +158,7 @@ class Linear:
 
 
 @eqx.filter_jit
-def _forward(problem: Problem, model: Array) -> tuple[Array, Array]:
+def _forward(problem: Problem, model: Any) -> tuple[Any, Any]:
     """The whitened residual of a model, and the part of it that the model causes."""
     caused = problem.forward(model).astype(problem.data.dtype) / problem.sigma
     parts = caused - problem.data / problem.sigma, caused
@@ -166,5 +167,5 @@ def _forward(problem: Problem, model: Array) -> tuple[Array, Array]:
 
 
 @eqx.filter_jit
-def _backward(problem: Problem, data: Array) -> Array:
+def _backward(problem: Problem, data: Any) -> Any:
     return problem.linearise(np.zeros(problem.shape, data.dtype)).pull(data)  # type: ignore[arg-type]

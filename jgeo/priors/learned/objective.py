@@ -5,7 +5,7 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, PyTree, Scalar
+from jaxtyping import Array, Float, PyTree, Scalar, ScalarLike
 
 from jgeo.priors.learned import evidence
 from jgeo.priors.learned.evidence import Images
@@ -36,7 +36,7 @@ def loss(network: Network, batch: Batch, rounds: int) -> tuple[Scalar, Float[Arr
         return mirrored(jnp.stack(images, axis=-2))
 
     gains, count, maps = (
-        jnp.stack([getattr(v, n) for v in batch.views], axis=-1) for n in ("gains", "count", "maps")
+        jnp.stack([getattr(v, n) for v in batch.views], axis=-1) for n in ("gains", "stations", "maps")
     )
     clean = forward(batch.truth * batch.texture)
     strength = batch.ratio * jnp.sqrt(count / (jnp.sum(clean**2, axis=1) + 1e-12))
@@ -119,7 +119,7 @@ gradient = eqx.filter_jit(eqx.filter_value_and_grad(loss, has_aux=True))
 
 @eqx.filter_jit
 def descend(
-    network: Network, state: PyTree, slopes: tuple[Network, ...], rate: Scalar
+    network: Network, state: PyTree, slopes: tuple[Network, ...], rate: ScalarLike
 ) -> tuple[Network, PyTree]:
     slope = jax.tree.map(lambda *parts: sum(parts) / len(parts), *slopes)
     updates, state = optimiser().update(slope, state, network)

@@ -35,7 +35,7 @@ class Symmetry(NamedTuple):
     east: int
     swapped: bool
 
-    def apply(self, image: np.ndarray) -> np.ndarray:
+    def apply(self, image: np.ndarray) -> Any:
         image = image[:: self.north, :: self.east]
         return (image.swapaxes(0, 1) if self.swapped else image)[None].astype("f4")
 
@@ -66,7 +66,7 @@ def propose(network: Network, problems: Sequence[Problem]) -> list[Proposal]:
     first, maps = paired([a.first for a in linears]), paired([a.maps() for a in linears])
     numbers = np.ones(2), paired([a.condition for a in linears], 1.0), paired([a.positive for a in linears])
     windows, facts = evidence.windows_of(canvas), [a[None].astype("f4") for a in numbers]
-    shown = [
+    shown: list[Any] = [
         (s.apply(first), s.of_maps(maps), windows[:: -1 if s.swapped else 1], *facts) for s in symmetries
     ]
     states = [network.start(parts[0].shape) for parts in shown]

@@ -49,7 +49,7 @@ def train(
             generator `rng`. Meshes are level, with 50 m columns, and 300 to 1,100 m deep.
             Only proportions count.
         ndim: 3 for volumes, 2 for profiles.
-        effort: the length of the run; 1 is that of the package's weights.
+        effort: the length of the run; 1 takes about 60 core-minutes for volumes, and 20 for profiles.
         minutes: hurry so as to end within this time. The result then depends on the machine's speed.
         fine_tune: start from the package's weights, and not from random ones.
 

@@ -44,7 +44,7 @@ def load(path: Path, like: PyTree) -> tuple[PyTree, dict[str, Any]]:
             raise ValueError("they are damaged, or of another network")
     except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
         raise InputError(f"cannot read weights from {path} ({error}); make them with `jgeo train`") from error
-    return structure.unflatten(jax.device_put(arrays)), record
+    return jax.tree.unflatten(structure, jax.device_put(arrays)), record
 
 
 def load_network(folder: str | os.PathLike[str] | None, ndim: int) -> tuple[Network, dict[str, Any]]:
