@@ -162,7 +162,8 @@ class Rocks(Bodies):
         self, problems: Mapping[str, Problem], posterior: Posterior, results: list[Result]
     ) -> list[str]:
         properties, rocks, remarks = self._properties(problems), posterior.fitter.beliefs.rocks, []
-        if posterior.rival and (wanted := objection(posterior.rival, posterior.best, rocks)) is not None:
+        assert posterior.rival and rocks is not None
+        if (wanted := objection(posterior.rival, posterior.best, rocks)) is not None:
             each = zip(properties, wanted, strict=True)
             values = ", ".join(f"{name} {x:.2g} {MODEL_UNITS.get(name, '')}".strip() for name, x in each)
             remarks.append(

@@ -89,7 +89,7 @@ class Beliefs:
         """Each property on its own is either slight, or of about the `usual` size with either sign."""
         size = np.arcsinh(10)
         options = [[(0.4, 0, size / 2), (0.6, size, spread), (0.4, -size, spread)] for spread in usual[:, 1]]
-        shares, means, spreads = np.moveaxis(list(itertools.product(*options)), -1, 0)
+        shares, means, spreads = np.array(list(itertools.product(*options))).transpose(2, 0, 1)
         mixture = Mixture(shares.prod(1), means, [np.diag(s**2) for s in spreads])
         return cls(grid, mixture, usual[:, 0] / 10, limits.T)
 

@@ -1,9 +1,8 @@
 """A mixture of Gaussians, as the prior of a body's shape or of its contrasts."""
 
-from collections.abc import Sequence
-
 import numpy as np
-from jaxtyping import ArrayLike, Float
+from jaxtyping import Float
+from numpy.typing import ArrayLike
 
 Vector = Float[np.ndarray, " n"]
 
@@ -11,10 +10,12 @@ Vector = Float[np.ndarray, " n"]
 class Mixture:
     """Gaussians with these shares, means and covariances."""
 
-    def __init__(self, shares: ArrayLike, means: ArrayLike, covariances: Sequence[ArrayLike]) -> None:
+    def __init__(self, shares: ArrayLike, means: ArrayLike, covariances: ArrayLike) -> None:
         self.means, self.roots = np.array(means, float), np.linalg.cholesky(np.array(covariances, float))
         self.precisions = np.linalg.inv(np.array(covariances, float))
-        self.costs = -2 * np.log(np.divide(shares, np.sum(shares))) - np.linalg.slogdet(self.precisions)[1]
+        self.costs = (
+            -2 * np.log(np.divide(shares, np.asarray(shares).sum())) - np.linalg.slogdet(self.precisions)[1]
+        )
 
     def each(self, x: Vector) -> tuple[Float[np.ndarray, " k"], Float[np.ndarray, "k n"]]:
         """−2 log of each Gaussian's share times its density at x, and half the gradient of that."""

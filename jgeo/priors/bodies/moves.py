@@ -4,7 +4,8 @@ import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
-from jaxtyping import ArrayLike, Float
+from jaxtyping import Float
+from numpy.typing import ArrayLike
 
 from jgeo.priors.bodies import outline
 from jgeo.priors.bodies.beliefs import Beliefs

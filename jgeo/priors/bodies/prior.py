@@ -116,6 +116,9 @@ class Bodies(Prior):
             mean, variance = (posterior.of(index, m).reshape(problem.shape) for m in posterior.moments)
             rest = remainder(problem, smooth[index], mean, variance, posterior.best.clutter[index])
             result = solve(rest, solvers.get(name), f"{name} remainder".strip() if progress else None)
+            if smooth[index].fitted and not result.fitted:  # what is left lies away from the bodies
+                anywhere = rest.replace(weights=np.broadcast_to(problem.weights, problem.shape))
+                result = min(result, solve(anywhere, solvers.get(name)), key=lambda r: float(r.chi2))
             results.append(_described(result, problem, mean, posterior, index))
         return smooth, self._judged(problems, posterior, results)
 

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -47,7 +48,7 @@ def remainder(
 
 
 def together(
-    problems: Mapping[str, Problem], separate: Sequence[Result], results: Sequence[Result], **words: str
+    problems: Mapping[str, Problem], separate: Sequence[Result], results: Sequence[Result], **words: Any
 ) -> JointResult:
     """A joint result whose history has two rows: the `separate` models, and the `results`."""
     mesh, dtype = results[0].mesh, results[0].chi2.dtype

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from jgeo.objective.compiling import compiled
 from jgeo.objective.problem import Problem
@@ -128,7 +128,7 @@ def sketched(problem: Problem, smooth: np.ndarray, stride: int, random: np.rando
     return Part(np.moveaxis(rows, 0, -1), data, _merged(variance[None], mesh.ndim, stride)[0] / sizes**2)
 
 
-def _merged(models: np.ndarray, ndim: int, stride: int) -> Float[np.ndarray, "models properties cells"]:
+def _merged(models: ArrayLike, ndim: int, stride: int) -> Float[np.ndarray, "models properties cells"]:
     """Sums over `stride` cells along each horizontal axis."""
     models = np.asarray(models, np.float32)
     for axis in range(1 - ndim, 0) if stride > 1 else ():
@@ -137,11 +137,11 @@ def _merged(models: np.ndarray, ndim: int, stride: int) -> Float[np.ndarray, "mo
 
 
 @compiled
-def _push(problem: Problem, at: Array, models: Array) -> tuple[Array, Array]:
+def _push(problem: Problem, at: ArrayLike, models: ArrayLike) -> tuple[Array, Array]:
     linear = problem.linearise(jnp.asarray(at))
-    return linear.residual, jax.vmap(linear.push)(models)
+    return linear.residual, jax.vmap(linear.push)(jnp.asarray(models))
 
 
 @compiled
-def _pull(problem: Problem, at: Array, residuals: Array) -> Array:
-    return jax.vmap(problem.linearise(jnp.asarray(at)).pull)(residuals)
+def _pull(problem: Problem, at: ArrayLike, residuals: ArrayLike) -> Array:
+    return jax.vmap(problem.linearise(jnp.asarray(at)).pull)(jnp.asarray(residuals))
