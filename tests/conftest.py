@@ -31,4 +31,5 @@ def data():
 def quick_compiling(request):
     """Tiny inversions spend their time in the compiler, so there it leaves the machine code unoptimised."""
     tiny = request.path.parent.name in ("joint", "objective", "solvers", "priors", "released")
+    tiny |= request.path.name == "test_spread.py"
     jax.config.update("jax_disable_most_optimizations", tiny and "tomography" not in request.path.name)

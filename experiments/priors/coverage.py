@@ -24,7 +24,7 @@ def coverage(drawn: Case, result: jgeo.JointResult) -> dict[str, float]:
         inside.append(np.abs(true) >= np.abs(true).max() / 2)
     density = result["density"]
     low, estimate, high = np.asarray(density.settings["excess_mass"])[0]
-    mass = 1e3 * np.sum((drawn.geology.density * drawn.mesh.volumes)[density.fields["body"] == 1])
+    mass = np.sum((drawn.geology.density * drawn.mesh.volumes)[density.fields["body"] == 1])
     errors = [np.linalg.norm(result[n].model - m) for n, m in drawn.geology.models.items()]
     claimed = [np.linalg.norm(result[name].fields["deviation"]) for name in drawn.geology.models]
     return {

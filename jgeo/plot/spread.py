@@ -59,7 +59,7 @@ def _row(name: str, result: Result, planes: list[Cut]) -> list[Panel]:
     if "excess_mass" not in result.settings:
         return row
     row[1] = row[1].overlaid(partial(_number, planes[0], np.asarray(result.settings["body_centre"])))
-    unit = "kg" if result.mesh.ndim == 3 else "kg/m"
+    unit = "tonnes" if result.mesh.ndim == 3 else "tonnes a metre"
     ranges = partial(_ranges, np.asarray(result.settings["excess_mass"]), unit)
     return [*row, Panel(ranges, "excess mass, with its 90% range", 0.6)]
 

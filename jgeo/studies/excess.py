@@ -36,10 +36,10 @@ def outlined(
 
 
 def masses(contrasts: Float[np.ndarray, "*many"], bodies: np.ndarray, mesh: Mesh) -> Float[np.ndarray, "..."]:
-    """Each body's excess mass in kg, or kg/m on a profile, on a last axis. Contrasts are in g/cm³."""
+    """Each body's excess mass in tonnes, or t/m on a profile, on a last axis. Contrasts are in g/cm³."""
     volumes = mesh.volumes
     inside = [(bodies == number) & mesh.rock for number in range(1, bodies.max() + 1)]
-    return 1e3 * np.stack([contrasts[..., cells] @ volumes[cells] for cells in inside], axis=-1)
+    return np.stack([contrasts[..., cells] @ volumes[cells] for cells in inside], axis=-1)
 
 
 def centres(

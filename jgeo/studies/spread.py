@@ -43,7 +43,7 @@ def uncertainty(
 
     Each model gains the `fields` "deviation", "lower" and "upper" (a 90% interval), "probability" (of
     passing the threshold) and "seen" (0 where the data are blind). A density gains "body", which numbers its
-    bodies, and the `settings` "excess_mass" (low, estimate and high in kg, a row a body) and "body_centre".
+    bodies, and the `settings` "excess_mass" (low, estimate and high in t, a row a body) and "body_centre".
 
     Args:
         problems: what was inverted: a problem, or those of a joint result by name.

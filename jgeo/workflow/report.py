@@ -201,7 +201,7 @@ def _uncertainty(result: Result) -> dict[str, Any]:
         each = zip(
             *(np.asarray(settings[name]).tolist() for name in ("excess_mass", "body_centre")), strict=True
         )
-        unit = "kg" if mesh.ndim == 3 else "kg/m"
+        unit = "t" if mesh.ndim == 3 else "t/m"
         facts["bodies"] = [
             {"centre": centre, "excess_mass": mass, "low": low, "high": high, "unit": unit}
             for (low, mass, high), centre in each

@@ -66,10 +66,10 @@ def test_the_joint_deviations_are_those_of_the_dense_posterior(joint):
     )
     assert np.abs(scores).max() < 4.5 and np.sqrt(np.mean(scores**2)) < 1.3 and np.abs(without).max() > 7
 
-    density, kilograms = found["density"], 1e5 * BODY.ravel()
+    density, tonnes = found["density"], 100 * BODY.ravel()
     low, mass, high = density.settings["excess_mass"][0]
-    assert mass == pytest.approx(kilograms @ density.model.ravel())
-    exact = norm.ppf(0.95) * np.sqrt(kilograms @ covariance[: MESH.size, : MESH.size] @ kilograms)
+    assert mass == pytest.approx(tonnes @ density.model.ravel())
+    exact = norm.ppf(0.95) * np.sqrt(tonnes @ covariance[: MESH.size, : MESH.size] @ tonnes)
     assert (high - low) / 2 == pytest.approx(exact, rel=4 / np.sqrt(2 * MEMBERS))
     chance = norm.sf(
         density.settings["threshold"], density.model.ravel(), np.sqrt(np.diag(covariance))[: MESH.size]
@@ -107,7 +107,7 @@ def test_bodies_of_either_sign_are_numbered_by_mass():
     mesh = jgeo.Mesh.regular((12, 1), 10.0)
     bodies = excess.outlined(row[None], 0.5, mesh)
     assert bodies.tolist() == [[0, 2, 2, 2, 3, 3, 0, 0, 0, 1, 1, 0]]
-    np.testing.assert_allclose(excess.masses(row[None], bodies, mesh), [-2.2e5, 1.5e5, 0.9e5])
+    np.testing.assert_allclose(excess.masses(row[None], bodies, mesh), [-220, 150, 90])
 
 
 def test_the_command_line_takes_holes_a_dip_and_uncertainty(joint, tmp_path, capsys):
@@ -134,5 +134,5 @@ def test_the_command_line_takes_holes_a_dip_and_uncertainty(joint, tmp_path, cap
     assert result.settings["dip"] == 90 and summary["data"]["density_samples"]["count"] == 4
     (body,) = summary["models"]["density"]["uncertainty"]["bodies"]
     assert body["low"] < body["excess_mass"] < body["high"]
-    assert body["excess_mass"] == pytest.approx(0.5e5 * BODY.sum(), rel=0.2)
+    assert body["excess_mass"] == pytest.approx(50 * BODY.sum(), rel=0.2)
     assert (out / "density_samples.csv").read_text().startswith("distance,elevation,observed,sigma,predicted")
