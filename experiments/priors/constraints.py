@@ -24,7 +24,7 @@ def drilled(drawn: Case, first: jgeo.JointResult, seed: int) -> tuple[jgeo.Drill
     mesh, rng, cored = drawn.mesh, np.random.default_rng(seed), np.zeros(drawn.mesh.shape, bool)
     strength = sum(np.abs(m).sum(axis=0) / np.abs(m).sum() for m in map(np.asarray, first.models.values()))
     for _ in range(3):
-        cored[:, *np.unravel_index(np.argmax(strength), np.shape(strength))] = True
+        cored.reshape(len(cored), -1)[:, np.argmax(strength)] = True
         strength = strength * (distance_transform_edt(~cored[0]) > 2 * NEAR)
     points = np.column_stack([c[i] for c, i in zip(mesh.centres, np.nonzero(cored)[::-1], strict=True)])
     sigma = {name: 0.05 * np.abs(model).max() for name, model in drawn.geology.models.items()}

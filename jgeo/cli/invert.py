@@ -146,8 +146,8 @@ def _print_fit(result: Result | JointResult) -> None:
     if units := units_of(result):
         each = "/m" * (result.mesh.ndim == 2)
         amounts = zip(units.names, units.volumes, units.excess_masses, strict=True)
-        rows = [(name, f"{volume:.3g} m³{each}", f"{mass:.3g} t{each}") for name, volume, mass in amounts]
-        print_table([("rock", "volume", "excess mass"), *rows[1:]])
+        table = [(name, f"{volume:.3g} m³{each}", f"{mass:.3g} t{each}") for name, volume, mass in amounts]
+        print_table([("rock", "volume", "excess mass"), *table[1:]])
     for model, member in members(result).items():
         if said := [f"{name}: {text}" for name, text in member.notes if name in ("terrain", "stations")]:
             print(f"{model}:", "; ".join(said))

@@ -66,8 +66,8 @@ def _row(name: str, result: Result, planes: list[Cut]) -> list[Panel]:
 
 def _number(cut: Cut, centres: np.ndarray, ax: Axes) -> None:
     box = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "linewidth": 0.5}
-    for number, place in enumerate(centres[:, cut.axes] / core_edges(cut.mesh)[2], 1):
-        ax.text(*place, str(number), ha="center", va="center", fontsize=7, bbox=box, clip_on=True)
+    for number, (x, y) in enumerate(centres[:, cut.axes] / core_edges(cut.mesh)[2], 1):
+        ax.text(x, y, str(number), ha="center", va="center", fontsize=7, bbox=box, clip_on=True)
 
 
 def _ranges(masses: np.ndarray, unit: str, ax: Axes) -> None:

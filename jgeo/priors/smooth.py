@@ -171,7 +171,7 @@ class Smooth(Prior):
                     fields[name] = jnp.broadcast_to(angles, result.mesh.shape)
                 else:
                     settings[name] = on_device(angles)
-        more = {"settings": result.settings | settings, "fields": result.fields | fields}
+        more: Settings = {"settings": result.settings | settings, "fields": result.fields | fields}
         return self.signed(dataclasses.replace(result, **more))
 
 

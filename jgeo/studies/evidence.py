@@ -49,7 +49,7 @@ def likeliest_alpha(problem: Problem, model: Array, alpha: Scalar) -> np.ndarray
     problem = problem if has_foreign_code(problem) else anonymous(problem)
     first = current = np.asarray(alpha)
     for _ in range(ROUNDS):
-        model, proposed = _round(problem, model, current)
+        model, proposed = _round(problem, model, jax.device_put(current))
         last, current = current, np.asarray(np.clip(np.asarray(proposed), LEAST * first, MOST * first))
         if abs(np.log(current / last)) < SETTLED:
             break

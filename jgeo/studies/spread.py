@@ -21,7 +21,7 @@ from jgeo.studies.draws import Draws, draws, prior_of
 from jgeo.studies.resolution import seen
 from jgeo.studies.solution import is_joint_member, require_result
 
-Outcome = TypeVar("Outcome", Result, JointResult)
+Outcome = TypeVar("Outcome", bound=Result | JointResult)
 NINETY = 1.6449  # deviations to each side that hold 90% of a Gaussian
 OWN = "; the deviation is the prior's own"
 
@@ -71,7 +71,8 @@ def uncertainty(
     key = jax.random.key(0) if key is None else key
     drawn = draws(tasks, result, prior_of(prior, named), coupling, calibrate, key, int(members), progress)
     results = tuple(_described(tasks[n], r, drawn, n, levels.get(n), regions) for n, r in named.items())
-    return dataclasses.replace(result, results=results) if isinstance(result, JointResult) else results[0]
+    whole: Any = result
+    return dataclasses.replace(whole, results=results) if isinstance(result, JointResult) else results[0]  # type: ignore[return-value]
 
 
 def _by_name(problems: Any, result: Result | JointResult) -> dict[str, Problem]:

@@ -72,7 +72,11 @@ def write_files(
         )
         for data in data_sets(member):
             sampled = data.operator == SAMPLED
-            survey = Survey(data.stations, data.observed, data.sigma) if sampled else surveys[data.kind]
+            survey = (
+                Survey(np.asarray(data.stations), data.observed, data.sigma)
+                if sampled
+                else surveys[data.kind]
+            )
             table = data_table(survey, data.predicted)
             writers[f"{data.kind}.csv"] = partial(jgeo.io.write_table, table)
     summary = _finite(_summary(result) | frame | {"options": options, "version": version("jgeo")})
@@ -190,7 +194,7 @@ def _uncertainty(result: Result) -> dict[str, Any]:
         return {}
     mesh, settings = result.mesh, result.settings
     deviation, seen = (np.asarray(result.fields[name])[..., mesh.rock] for name in ("deviation", "seen"))
-    facts = {
+    facts: dict[str, Any] = {
         "median_deviation": float(np.median(deviation)),
         "largest_deviation": float(deviation.max()),
         "threshold": float(settings["threshold"]),
