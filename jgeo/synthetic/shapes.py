@@ -123,7 +123,8 @@ def pod(site: Site) -> Shape:
     size = site.spread(1.0, max(2.0, 0.09 * site.reach))
     centre = site.place(site.depth * site.between(0.15 + site.sunk, 0.75))
     axes = site.axes(centre, site.strike())
-    return Shape([sum((a / (size * site.spread(0.8, 1.3))) ** 2 for a in axes) < 1], centre)
+    x, y, z = (axis / (size * site.spread(0.8, 1.3)) for axis in axes)
+    return Shape([x**2 + y**2 + z**2 < 1], centre)
 
 
 def basin(site: Site) -> Shape:

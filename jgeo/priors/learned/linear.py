@@ -66,6 +66,9 @@ class Linear:
         signal: the χ² of the reference, less N.
     """
 
+    first: Image
+    unit: float
+
     def __init__(self, problem: Problem, canvas: Canvas, deviations: Image | None = None) -> None:
         self.canvas, self.channel = canvas, channel_of(problem)
         self._given, self._problem = problem, replaced(anonymous(problem.restamped()), defaults=frozenset())
