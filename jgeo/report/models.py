@@ -242,7 +242,7 @@ class Models:
             for (low, mass, high), centre in zip(*bodies, strict=True):
                 place = ", ".join(f"{x:.0f}" for x in centre)
                 rows.append((place, number(mass), f"{number(low)} to {number(high)}"))
-        head = f"body at {', '.join(mesh.coordinates)} (m)", f"excess mass (kg{'/m' * (mesh.ndim == 2)})"
+        head = f"body at {', '.join(mesh.coordinates)} (m)", f"excess mass (t{'/m' * (mesh.ndim == 2)})"
         return [m.table((*head, "90% range"), rows)] if rows else []
 
 
