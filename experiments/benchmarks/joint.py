@@ -144,7 +144,7 @@ def main() -> None:
         path = Path(folder) / "case.npz"
         save_case(path, 50, 20)
         ours: dict[str, list[Any]] = {name: [] for name in PRIORS}
-        rows = []
+        rows: list[dict[str, Any]] = []
         for weight in WEIGHTS:
             for name, runs in ours.items():
                 runs.append(cold_process(MODULE, path, name))

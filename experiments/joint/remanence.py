@@ -12,7 +12,7 @@ from jgeo.synthetic import block, stations_over
 
 MESH = jgeo.Mesh.regular((20, 20, 10), 50.0)
 STATIONS = stations_over(MESH, height=10.0)
-FIELD = jgeo.Field(60.0, 10.0, 50_000.0)
+FIELD = (60.0, 10.0, 50_000.0)
 ANGLE = 100.0
 SEEDS = range(10, 18)  # the envelope's constants were chosen on other bodies
 
@@ -20,7 +20,8 @@ SEEDS = range(10, 18)  # the envelope's constants were chosen on other bodies
 def remanent_block(random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """A random block, and a unit vector at `ANGLE` from the field, on a random side."""
     sizes, starts = 50 * random.integers(3, 8, 3), 50 * random.integers((5, 5, 1), (9, 9, 4))
-    body = np.asarray(block(MESH, *zip(starts, starts + sizes, strict=True)))
+    x, y, depth = zip(starts, starts + sizes, strict=True)
+    body = np.asarray(block(MESH, x, y, depth))
     dip, bearing = np.radians(FIELD[:2])
     along = np.array([np.cos(dip) * np.sin(bearing), np.cos(dip) * np.cos(bearing), np.sin(dip)])
     aside = np.cross(along, random.standard_normal(3))

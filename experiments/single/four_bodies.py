@@ -34,7 +34,7 @@ def main() -> None:
     rows |= {label.strip("`"): results[0] for label, results in runs.items()}
     save_figure(jgeo.plot.compare(rows, at=(3250, 2250, -150)), "four_bodies")
     save_figure(jgeo.plot.bodies(rows, threshold=LEVEL), "four_bodies_3d")
-    depths = -50 - 100 * np.arange(6)
+    depths = [-50.0 - 100 * layer for layer in range(6)]
     save_figure(jgeo.plot.slices(rows["As published"], at=depths, outline=case.truth), "four_bodies_slices")
 
 

@@ -3,6 +3,8 @@
 import math
 from functools import partial
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
@@ -55,7 +57,8 @@ def with_arrows(panel: Panel, cut: Cut, vectors: np.ndarray, result: Result | No
     shown = length > FAINT * size.max()
 
     def draw(ax: Axes) -> None:
-        style = {"pivot": "middle", "facecolor": "k", "edgecolor": "w", "linewidth": 0.4, "width": 0.006}
+        style: dict[str, Any] = {"pivot": "middle", "facecolor": "k", "edgecolor": "w", "linewidth": 0.4}
+        style["width"] = 0.006
         scale = size.max() / (1.2 * spacing)
         ax.quiver(x[shown], y[shown], u[shown], v[shown], scale=scale, scale_units="x", zorder=3, **style)
 

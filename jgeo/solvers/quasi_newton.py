@@ -60,6 +60,7 @@ class QuasiNewton(Solver):
             predicted = problem.predict(moved)
             return total([problem.whiten(predicted)]), (moved, predicted)
 
-        new = state.moved(problem, *backtrack(trial, state.chi2, (model, state.predicted)), inner=1)
+        found, predicted = backtrack(trial, state.chi2, (model, state.predicted))
+        new = state.moved(problem, found, predicted, 1)
         stuck = jnp.all(new.model == model)
         return new.replace(memory=memory, done=new.done | stuck | (new.chi2 <= problem.target))

@@ -229,6 +229,7 @@ def test_gradients_match_differences(scheme):
     assert np.all(np.abs(differences) > 1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", [jgeo.Sequential, jgeo.Penalised])
 def test_the_default_gradient_through_two_problems_and_automatic_weights_matches_differences(scheme):
     def loss(x, **options):

@@ -273,10 +273,11 @@ class Magnetic(PotentialField):
         forms = [scale * (sources @ axes)[:, :, None] * (each @ axes) for each in measured]
         fields, facts = _fields(mesh, stations, forms, method, accuracy, dtype, steps, gradient=axis)
         if unknown == "vector" and mesh.ndim == 2 and namespace(azimuth) is np:
-            facts["notes"] += (("azimuth", f"{float(azimuth):g}"),)  # for a section's arrows
+            facts["notes"] += (("azimuth", f"{np.asarray(azimuth):g}"),)  # for a section's arrows
+        facts["linear"] = not amplitude
         super().__init__(
             Amplitude(fields, jax.device_put(inducing)) if amplitude else fields[0],
-            **facts | {"linear": not amplitude},
+            **facts,
             kind="magnetic" + " amplitude" * amplitude + f" {gradient}-gradient" * (gradient is not None),
             data_unit="nT" if gradient is None else "nT/m",
             model_unit="SI" if unknown == "susceptibility" else "A/m",
