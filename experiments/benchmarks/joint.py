@@ -9,6 +9,7 @@ import contextlib
 import json
 import sys
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -137,7 +138,7 @@ def save_case(path: Path, columns: int, layers: int) -> None:
     )
 
 
-def main() -> None:
+def main(weights: Sequence[float] = WEIGHTS) -> None:
     from experiments.common import print_table
 
     with tempfile.TemporaryDirectory() as folder:
@@ -145,7 +146,7 @@ def main() -> None:
         save_case(path, 50, 20)
         ours: dict[str, list[Any]] = {name: [] for name in PRIORS}
         rows: list[dict[str, Any]] = []
-        for weight in WEIGHTS:
+        for weight in weights:
             for name, runs in ours.items():
                 runs.append(cold_process(MODULE, path, name))
             rows.append({"run": f"SimPEG, weight {weight:g}"} | cold_process(MODULE, path, weight))
