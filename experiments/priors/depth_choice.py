@@ -5,6 +5,7 @@ import itertools
 import time
 import warnings
 
+import numpy as np
 import pandas as pd
 
 import jgeo
@@ -26,9 +27,8 @@ def main() -> None:
         drawn = case(HELD_OUT + draw, survey)
         for name, problem in drawn.problems().items():
             operator, start = problem.forward, time.process_time()
-            depth = source_depth(
-                drawn.mesh, operator.positions, problem.data, problem.sigma, operator.decay, False
-            )
+            data, sigma = np.asarray(problem.data), np.asarray(problem.sigma)
+            depth = source_depth(drawn.mesh, operator.positions, data, sigma, operator.decay, False)
             row = {"survey": survey, "CPU s to choose": time.process_time() - start}
             priors = {"power of depth": None, "from the data": jgeo.Smooth(source_depth=depth)}
             priors |= {f"fixed {k}": jgeo.Smooth(source_depth=t) for k, t in enumerate(FIXED[survey], 1)}

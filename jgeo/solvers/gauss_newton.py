@@ -91,7 +91,9 @@ class GaussNewton(Regularised):
             return total([problem.whiten(predicted)]) + alpha * total(parts(new)), (new, predicted, length)
 
         new, predicted, length = self.search(trial, local.objective, (model, state.predicted, 0 * alpha))
-        gain = -jnp.sum(local.gradient * step) * (1 + damping) * (jnp.any(new != model) | (damping > 0))
+        # A downhill step that the search rejects has met rounding. An uphill one shows no convergence at all.
+        offer = -jnp.sum(local.gradient * step)
+        gain = jnp.abs(offer) * (1 + damping) * (jnp.any(new != model) | (damping > 0) | (offer < 0))
         return Improvement(new, predicted, gain, inner, next_damping(damping, length))
 
     def _near(self, model: Model) -> Scalar:

@@ -12,6 +12,7 @@ from jgeo.solvers.stragglers import until_done
 from jgeo.solvers.subproblem import Cells, Subproblem
 
 MOST_ROUNDS = 16
+GRACE = 2  # the factor on the limits while the step is still uphill, and so of no use
 PATIENCE = 10  # steps before a gain that is negligible in itself may end a solve; CG starts slowly
 
 
@@ -67,7 +68,8 @@ def projected_newton(local: Subproblem) -> tuple[Model, Array]:
         )
         crossed = jnp.any(step != local.clip(step))
         good = (value <= (1 - 2 * forcing) * w.value) & (value <= 0)
-        exhausted = (w.rounds + 1 >= MOST_ROUNDS) | (w.spent >= 2 * local.steps)
+        grace = jnp.where(value > 0, GRACE, 1)
+        exhausted = (w.rounds + 1 >= grace * MOST_ROUNDS) | (w.spent >= grace * 2 * local.steps)
         pulled = ((step <= local.least) & (gradient < 0)) | ((step >= local.most) & (gradient > 0))
         kept = (w.cells & (p == 0)) | (free & pulled & (w.value > 0))
         going = ~w.clipping

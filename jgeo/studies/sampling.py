@@ -39,6 +39,8 @@ class _Shaken(Regulariser):
 
 def _randomised(problem: Problem, result: Result, key: PRNGKeyArray) -> Problem:
     """The problem with every residual of χ² + α·penalty moved by a unit normal draw."""
+    if problem.regulariser is None:
+        raise InputError("the problem has no regulariser to draw from; sample its χ² instead")
     parts = [problem.data, *problem.penalty_parts(result.model)(result.model)]
     keys = jax.random.split(key, len(parts))
     first, *others = (jax.random.normal(k, p.shape, p.dtype) for k, p in zip(keys, parts, strict=True))

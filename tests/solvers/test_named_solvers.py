@@ -169,7 +169,7 @@ def test_data_space_follows_the_model_space_formula(hold):
         known=KNOWN,
         reference=0.1,
         depth_exponent=1.6,
-        target=1e-9,
+        target=1e-20,
     )
     solver = jgeo.DataSpace(hold_bounds=hold, tolerance=1e-12)
     state, step = solver.init(problem, 0.0), eqx.filter_jit(solver.step)
