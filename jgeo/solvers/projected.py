@@ -12,7 +12,7 @@ from jgeo.solvers.stragglers import until_done
 from jgeo.solvers.subproblem import Cells, Subproblem
 
 MOST_ROUNDS = 16
-GRACE = 2  # the factor on the limits while the step is still uphill, and so of no use
+RETREAT = 0.1  # of the first round's step, which is taken if the rounds end uphill
 PATIENCE = 10  # steps before a gain that is negligible in itself may end a solve; CG starts slowly
 
 
@@ -32,6 +32,7 @@ class Walk(NamedTuple):
     spent: Array
     clipping: Array
     done: Array
+    retreat: Model
 
 
 def projected_newton(local: Subproblem) -> tuple[Model, Array]:
@@ -40,6 +41,7 @@ def projected_newton(local: Subproblem) -> tuple[Model, Array]:
     Clipping a Newton step spoils the fit of the data, and shortening it stalls. So cells that cross a bound
     are fixed there and the others solved again, until the clipping costs little. If the wrong cells were
     fixed, so that the best step among the rest is uphill, those that pull inwards are let go again.
+    Should that go round in circles, a short projected step moves on, so that the next try starts elsewhere.
 
     It is one loop with one product a turn, of a CG direction or of a clipping. So the product is compiled
     once, and the members of a batch do not wait for each other between rounds.
@@ -68,8 +70,7 @@ def projected_newton(local: Subproblem) -> tuple[Model, Array]:
         )
         crossed = jnp.any(step != local.clip(step))
         good = (value <= (1 - 2 * forcing) * w.value) & (value <= 0)
-        grace = jnp.where(value > 0, GRACE, 1)
-        exhausted = (w.rounds + 1 >= grace * MOST_ROUNDS) | (w.spent >= grace * 2 * local.steps)
+        exhausted = (w.rounds + 1 >= MOST_ROUNDS) | (w.spent >= 2 * local.steps)
         pulled = ((step <= local.least) & (gradient < 0)) | ((step >= local.most) & (gradient > 0))
         kept = (w.cells & (p == 0)) | (free & pulled & (w.value > 0))
         going = ~w.clipping
@@ -87,9 +88,23 @@ def projected_newton(local: Subproblem) -> tuple[Model, Array]:
             w.spent + 1,
             going & ~solving & (crossed | (value > 0)),
             jnp.where(w.clipping, good | exhausted, ~solving & ~crossed & ~(value > 0)),
+            jnp.where(w.rounds == 0, w.step, w.retreat),
         )
 
     zero, count, idle = origin.value, jnp.zeros((), jnp.int32), ~jnp.any(free & (local.gradient != 0))
-    first = Walk(*origin, free, origin.step, zero, zero, zero, count, count, count, jnp.asarray(False), idle)
+    first = Walk(
+        *origin,
+        free,
+        origin.step,
+        zero,
+        zero,
+        zero,
+        count,
+        count,
+        count,
+        jnp.asarray(False),
+        idle,
+        origin.step,
+    )
     last = until_done(turn, first)
-    return last.step, last.spent
+    return jnp.where(last.value > 0, local.clip(RETREAT * last.retreat), last.step), last.spent
