@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
@@ -12,7 +13,7 @@ from jgeo.solvers.stragglers import until_done
 from jgeo.solvers.subproblem import Cells, Subproblem
 
 MOST_ROUNDS = 16
-RETREAT = 0.1  # of the first round's step, which is taken if the rounds end uphill
+RETREAT = 0.1  # of the first round's step: the most that is taken if the rounds end uphill
 PATIENCE = 10  # steps before a gain that is negligible in itself may end a solve; CG starts slowly
 
 
@@ -107,4 +108,11 @@ def projected_newton(local: Subproblem) -> tuple[Model, Array]:
         origin.step,
     )
     last = until_done(turn, first)
-    return jnp.where(last.value > 0, local.clip(RETREAT * last.retreat), last.step), last.spent
+
+    def spoilt(share: Scalar) -> Array:  # whether clipping takes over half of the descent
+        wanted = share * last.retreat
+        lost = jnp.sum(local.gradient * (local.clip(wanted) - wanted / 2)) > 0
+        return (last.value > 0) & lost & (share > 1e-6)
+
+    share = jax.lax.while_loop(spoilt, lambda s: s / 2, zero + RETREAT)
+    return jnp.where(last.value > 0, local.clip(share * last.retreat), last.step), last.spent
