@@ -142,5 +142,8 @@ def descend(
         new = {name: p.moved(unknowns[name], length * step[name]) for name, p in objective.problems.items()}
         return objective(new, unknowns).astype(gain.dtype), (new, length)
 
-    new, length = backtrack(trial, objective(unknowns).astype(gain.dtype), (dict(unknowns), 0 * gain))
+    # A coupling that is not convex can leave a direction nearly flat, and the step along it enormous.
+    new, length = backtrack(
+        trial, objective(unknowns).astype(gain.dtype), (dict(unknowns), 0 * gain), 2.0**-30
+    )
     return Descent(new, gain, inner, length)

@@ -77,7 +77,7 @@ class Penalised(Scheme, Inexact):
             found, gain, inner, length = descend(objective, state.unknowns, **options)
         else:
             found, gain, inner, length = self._optimise(system, objective, state.unknowns)
-        gain *= (1 + damping) * ((length > 0) | (damping > 0))
+        gain *= (1 + damping) * ((length > 0) | (damping > 0) | system.physical)
         new = state.moved(system, found, inner=inner)
         change = _alpha_change(system, found, new.chi2, alphas)
 

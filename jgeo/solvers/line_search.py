@@ -10,13 +10,14 @@ from jaxtyping import PyTree, Scalar
 from jgeo.objective.compiling import may_differentiate
 
 
-def backtrack(trial: Callable[[Scalar], tuple[Scalar, PyTree]], value: Scalar, stay: PyTree) -> PyTree:
+def backtrack(
+    trial: Callable[[Scalar], tuple[Scalar, PyTree]], value: Scalar, stay: PyTree, shortest: float = 2.0**-10
+) -> PyTree:
     """Halve a step from length 1 until the objective is no higher than `value`.
 
     `trial(length)` gives the objective and what the caller wants back; if no length helps, that is `stay`.
     """
     allowed = value + 100 * jnp.finfo(value.dtype).eps * jnp.abs(value)
-    shortest = 2.0**-10
 
     def search(_: None) -> tuple[Scalar, PyTree]:
         def halve(carry: Any) -> Any:

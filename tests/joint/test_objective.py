@@ -56,7 +56,7 @@ def test_the_results_weights_make_it_a_minimum_of_the_public_objective(tmp_path)
         jgeo.JointObjective.of(problems, joint, jgeo.gramian)
 
 
-def test_a_gaussian_mixture_pulls_the_cells_to_its_rocks():
+def test_a_gaussian_mixture_is_lowered_until_it_balances_the_rest():
     def mixture(m, mesh):  # −2 ln p, which is negative here
         both = jnp.stack([m["density"], m["magnetisation"]], axis=-1)[..., None, :]
         distances = jnp.sum(((both - jnp.array([[0, 0], [1, 1]])) / 0.25) ** 2, axis=-1)
@@ -65,6 +65,7 @@ def test_a_gaussian_mixture_pulls_the_cells_to_its_rocks():
     joint = jgeo.invert_joint(profile.pair(), coupling=jgeo.Coupling(mixture))
     assert joint.status == "converged" and joint.history["coupling"][0] == -1
     assert profile.error(joint["density"].model) < 0.85 * profile.error(joint.separate["density"].model)
+    assert mixture(joint.models, MESH) < mixture({n: r.model for n, r in joint.separate.items()}, MESH) - 1
     objective = jgeo.JointObjective.of(profile.pair(), joint, jgeo.Coupling(mixture))
     pulls = [jax.jit(jax.grad(objective.replace(weight=w).__call__))(joint.models)["density"] for w in (1, 0)]
     assert np.linalg.norm(pulls[0]) < 0.1 * np.linalg.norm(pulls[1])  # the mixture balances the rest
