@@ -1,7 +1,8 @@
-"""Where a model of vectors may vary: the envelope of its own size, and of the models joined to it.
+"""Where a model may vary: the envelope of its own size, and of the models joined to it.
 
 The least vector field that fits magnetic data curls around their source, as the field itself does, so its
 direction says little of the rock's. Confined to the envelope, and smoothed within it, it points one way.
+Likewise a model that is smoothed along a dip comes out far too thick, and the envelope thins it.
 """
 
 import math

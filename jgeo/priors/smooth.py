@@ -47,8 +47,8 @@ class Smooth(Prior):
     the weights: a cell at depth z may vary as (z/p · exp(1 − z/p))^a, with p the `peak_depth` and a the
     `depth_power`. All four are in the result's `settings`.
 
-    A model of vectors is then reweighted by its own size, which the result keeps as `fields["envelope"]`.
-    In a joint inversion the other models narrow that envelope, if they look like it.
+    A model of vectors, or one with a dip, is then reweighted by its own size, which the result keeps as
+    `fields["envelope"]`. In a joint inversion, models without one narrow it if they look alike.
 
     It changes only the regulariser and the weighting that a problem left at their defaults, and only for
     gravity or magnetic data. `Compact` and `DataSpace`, which are priors in themselves, keep their weights.
@@ -57,7 +57,7 @@ class Smooth(Prior):
     Args:
         source_depth: metres from the ground to the shallowest sources, if known.
         length: the smoothing length in metres.
-        dip, strike: smooth along these planes; see `DipSmoothness`.
+        dip, strike: draw sheets along these planes. `DipSmoothness`, as the regulariser, only smooths.
     """
 
     name: ClassVar[str] = "smooth"
@@ -85,14 +85,14 @@ class Smooth(Prior):
         chosen = {name: self._choose(problem, named.get(name)) for name, problem in problems.items()}
         if not isinstance(options.get("coupling"), Coupling) and any(chosen.values()):
             options.setdefault("scheme", Sequential(schedule=SCHEDULE, opening=1))
-        vectors = [name for name, problem in problems.items() if _takes_envelope(problem, chosen[name])]
+        narrowed = [name for name, problem in problems.items() if self._takes_envelope(problem, chosen[name])]
+        others = {name: problem for name, problem in problems.items() if name not in narrowed}
         guides, alone = [], {}
-        if vectors and options.get("coupling", True) is not None:
+        if narrowed and (others or options.get("guides")) and options.get("coupling", True) is not None:
             alone = {name: self.invert(p, named.get(name), False) for name, p in problems.items()}
-            scalars = {name: p for name, p in problems.items() if name not in vectors}
-            guides = [structure(alone[name].model, p.reference, p.mesh) for name, p in scalars.items()]
+            guides = [structure(alone[name].model, p.reference, p.mesh) for name, p in others.items()]
             guides += map(jnp.asarray, options.get("guides", {}).values())
-        for name in vectors:
+        for name in narrowed:
             chosen[name] = self._enveloped(problems[name], named.get(name), chosen[name], guides)
         result = solve_joint({name: self._stated(p, chosen[name]) for name, p in problems.items()}, **options)
         separate = alone.values() or map(self._recorded, result.separate_results, chosen.values())
@@ -128,14 +128,17 @@ class Smooth(Prior):
         unused = [name for part, names in idle.items() if part not in unset for name in names]
         return {name: cast(x, problem.data.dtype) for name, x in chosen.items() if name not in unused}
 
+    def _takes_envelope(self, problem: Problem, chosen: Settings) -> bool:
+        return "peak_depth" in chosen and (self.dip is not None or len(problem.shape) > problem.mesh.ndim)
+
     def _enveloped(
         self, problem: Problem, solver: Solver | None, chosen: Settings, guides: Sequence[Model] = ()
     ) -> Settings:
-        """The settings, with the envelope if the model is one of vectors."""
-        if not _takes_envelope(problem, chosen):
+        """The settings, with the envelope if the model takes one."""
+        if not self._takes_envelope(problem, chosen):
             return chosen
         first = solve(self._stated(problem, chosen), solver).model
-        if self.length is None and "smoothing_length" in chosen:
+        if self.length is None and self.dip is None and "smoothing_length" in chosen:
             chosen = chosen | {"smoothing_length": UNIFORM * chosen["smoothing_length"]}
         return chosen | {"envelope": find_envelope(self._stated(problem, chosen), solver, first, guides)}
 
@@ -193,10 +196,6 @@ def profile_weights(mesh: Mesh, peak: Any, power: Any) -> Any:
     surface = mesh.origin[-1] if mesh.ground is None else mesh.surface
     depth = np.maximum(surface - mesh.along(-1, mesh.centres[-1]), mesh.widths[-1].min() / 2) / peak
     return FLOOR / (FLOOR + xp.exp(power * (xp.log(depth) + 1 - depth)))
-
-
-def _takes_envelope(problem: Problem, chosen: Settings) -> bool:
-    return "peak_depth" in chosen and len(problem.shape) > problem.mesh.ndim
 
 
 def _is_potential_field(operator: Operator) -> bool:
