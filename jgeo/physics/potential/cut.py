@@ -203,11 +203,12 @@ def plan_cut(
     def build(plan: Plan) -> Cut:
         values, tables = blocks.values(), None
         if close:
-            concrete = kernel if namespace(kernel.weights) is np else kernel.basis()
+            concrete = (kernel if namespace(kernel.weights) is np else kernel.basis()).within(accuracy)
+            storage = np.float32 if concrete.single else dtype
             corners = [np.zeros(close, int), *near.corners]
             tables = tuple(
                 Windows.of(corners, tabulate(kernel, lambda _, table=table: table))  # type: ignore[misc]
-                for table in near.tables(blocks, values, concrete, dtype)
+                for table in near.tables(blocks, values, concrete, storage)
             )
         rows = np.full(count, close, np.int32)
         rows[near.stations] = np.arange(close)

@@ -31,12 +31,14 @@ class Kernel(eqx.Module):
         terms: the derivatives, such as "z" or "xz". "yy" never occurs: Laplace's equation removes it.
         ndim: 2 for infinite strike along y.
         gradient: the axis along which the field is differentiated once more at the station, if any.
+        single: whether NumPy evaluates it in float32; see `within`.
     """
 
     weights: Any
     terms: tuple[str, ...] = eqx.field(static=True)
     ndim: int = eqx.field(static=True)
     gradient: int | None = eqx.field(default=None, static=True)
+    single: bool = eqx.field(default=False, static=True)
 
     @classmethod
     def of(cls, form: Any, ndim: int, gradient: int | None = None) -> "Kernel":
@@ -62,6 +64,21 @@ class Kernel(eqx.Module):
         """Each term as a channel of its own: concrete, even where the weights are traced."""
         return dataclasses.replace(self, weights=np.eye(len(self.terms)))
 
+    def within(self, accuracy: float) -> "Kernel":
+        """For tables of nearby cells: in float32, which takes under half the time, if that meets `accuracy`.
+
+        The corners of second derivatives are bare logarithms and angles, so a cell is off by about 1e-6 of
+        the field of one that touches the station. Gravity's corners grow with distance, and would lose more.
+        """
+        suits = self.ndim == 3 and self.gradient is None and len(self.terms[0]) == 2
+        return dataclasses.replace(self, single=suits and accuracy >= 1e-3)
+
+    def _in_precision(self, *values: Any) -> Any:
+        """The weights and `values`."""
+        if self.single and namespace(self.weights, values) is np:
+            return [np.asarray(value, np.float32) for value in (self.weights, *values)]
+        return self.weights, *values
+
     def cells(self, x: Any, y: Any, z: Any) -> Any:
         """The field of each cell, as (channels, ..., layers, rows, columns).
 
@@ -75,9 +92,10 @@ class Kernel(eqx.Module):
 
     def _cells(self, x: Any, y: Any, z: Any) -> Any:
         xp = namespace(self.weights, x, y, z)
+        weights, x, y, z = self._in_precision(x, y, z)
         x, y, z = x[..., None, None, :], y[..., None, :, None], z[..., :, None, None]
         corners = _corners_2d(xp, self.terms, x, z) if self.ndim == 2 else _corners(xp, self.terms, x, y, z)
-        nodes = [functools.reduce(xp.add, map(xp.multiply, row, corners)) for row in self.weights]
+        nodes = [functools.reduce(xp.add, map(xp.multiply, row, corners)) for row in weights]
         field = xp.diff(xp.diff(xp.stack(nodes) if len(nodes) > 1 else nodes[0][None], axis=-3), axis=-1)
         return field if self.ndim == 2 else xp.diff(field, axis=-2)
 
@@ -100,6 +118,7 @@ class Kernel(eqx.Module):
 
     def _wedges(self, x: Any, y: Any, level: Any, plane: tuple[Any, Any, Any]) -> Any:
         xp = namespace(self.weights, x, y, level)
+        weights, x, y, level, *plane = self._in_precision(x, y, level, *plane)  # type: ignore[assignment]
         if self.ndim == 2:
             flat, tilted = _corners_2d(xp, self.terms, x, level), _tilted_2d(xp, self.terms, x, *plane[:2])
         else:
@@ -108,7 +127,7 @@ class Kernel(eqx.Module):
         gains = [a - b for a, b in zip(flat, tilted, strict=True)]
         for _ in range(self.ndim - 1):
             gains = [gain[1] - gain[0] for gain in gains]
-        return xp.stack([functools.reduce(xp.add, map(xp.multiply, row, gains)) for row in self.weights])
+        return xp.stack([functools.reduce(xp.add, map(xp.multiply, row, gains)) for row in weights])
 
 
 def _derivative(field: Callable[..., Any], at: tuple[Any, ...], rates: Any, weights: Any) -> Any:
@@ -208,16 +227,18 @@ def _log(xp: Any, a: Any, across: Any, r: Any) -> Any:
     the same at both of its ends, and drops out.
     """
     behind = a < 0
+    if xp is np:  # whose `where` takes longer than a logarithm
+        value = np.log(r + np.abs(a))
+        return value - behind * (2 * value - np.log(across + (across == 0))) if behind.any() else value
     value = xp.log(r + xp.where(behind, -a, a))
-    if xp is np and not behind.any():
-        return value
     return xp.where(behind, xp.log(xp.where(across > 0, across, 1.0)) - value, value)
 
 
 def _arctan(xp: Any, top: Any, a: Any, r: Any) -> Any:
     """arctan(top / (a·r)), continued to a = 0 from a > 0: on a top face, the limit from above."""
     if xp is np:
-        return np.arctan(top / (np.where(a == 0, 1e-100, a) * r))
+        hair = 1e-20 if a.dtype == np.float32 else 1e-100
+        return np.arctan(top / ((a if a.all() else np.where(a == 0, hair, a)) * r))
     sign = jnp.where(a < 0, -1.0, 1.0).astype(a.dtype)
     in_line = (a == 0) & (top == 0)  # with an edge, whose two ends cancel in value and in slope
     return jnp.arctan2(jnp.where(in_line, 0.0, sign * top), jnp.where(in_line, 1.0, sign * a * r))

@@ -216,10 +216,10 @@ def plan_scattered(geometry: Geometry, kernel: Kernel, accuracy: float, dtype: A
         near = None
         if boxes.shape[0]:
             stencils = [Stencil(first[:close], weights[:close]) for first, weights in fine[0]]
-            near = corrections(nearby, kernel, boxes, axes, planes, stencils, order, storage)
+            near = corrections(nearby, kernel.within(accuracy), boxes, axes, planes, stencils, order, storage)
         hole = Hole.around(axes, planes, depths, HOLE * spacing)
         masks = jax.device_put(hole.masks(axes, depths, lattices[0].spectra_shape))
-        filling = hole.filling(inner, kernel, rough[0], storage)
+        filling = hole.filling(inner, kernel.within(accuracy), rough[0], storage)
         return Scattered(tiers, near, masks, filling, jax.device_put(np.argsort(ranked)))
 
     setup, product, memory = price(storage.itemsize)
