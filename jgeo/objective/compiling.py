@@ -4,11 +4,12 @@ JAX keys its programs on everything static, and knows a function only by its ide
 origin and Python floats would compile needlessly, while a function whose closure changed would not.
 """
 
+import contextlib
 import contextvars
 import copy
 import functools
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from numbers import Number
 from typing import Any, TypeVar
 
@@ -26,6 +27,7 @@ Tree = TypeVar("Tree")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _values_only = contextvars.ContextVar("values_only", default=False)
+_unoptimised = contextvars.ContextVar("unoptimised", default=False)
 
 
 def replaced(module: Tree, **fields: Any) -> Tree:
@@ -129,14 +131,25 @@ def compiled(function: Function) -> Function:
             _values_only.reset(token)
 
     lean, full = eqx.filter_jit(plainly), eqx.filter_jit(function)
+    hasty = eqx.filter_jit(plainly, compiler_options={"xla_backend_optimization_level": 0})  # type: ignore[call-overload]
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
         if _values_only.get():
             return function(*arguments)
-        return (full if traced(arguments) else lean)(*arguments)
+        return (full if traced(arguments) else hasty if _unoptimised.get() else lean)(*arguments)
 
     return call  # type: ignore[return-value]
+
+
+@contextlib.contextmanager
+def unoptimised(wanted: bool) -> Iterator[None]:
+    """Here `compiled` programs compile in 0.4 of the time, and run several times slower. Not under `jit`."""
+    token = _unoptimised.set(wanted)
+    try:
+        yield
+    finally:
+        _unoptimised.reset(token)
 
 
 def may_differentiate() -> bool:

@@ -16,6 +16,7 @@ from jgeo.errors import import_extra, warn
 from jgeo.joint.coupling import AnyCoupling
 from jgeo.joint.members import data_sets, members
 from jgeo.joint.scheme import Scheme
+from jgeo.objective.compiling import unoptimised
 from jgeo.objective.drillholes import Drillholes
 from jgeo.physics.samples import SAMPLED
 from jgeo.workflow import report
@@ -26,6 +27,9 @@ from jgeo.workflow.problems import Bounds, make_problems, model_bounds, models_s
 from jgeo.workflow.readings import checked_readings
 from jgeo.workflow.surveys import Data, File, read_surveys
 from jgeo.workflow.terrain import Topography, draped, make_mesh, read_ground
+
+# Up to so many cells, and cells times data, optimising the default solver's code takes longer than it saves.
+FEW_CELLS, FEW_PAIRS = 5_000, 1_000_000
 
 
 class Workflow:
@@ -163,9 +167,11 @@ class Workflow:
             warn("the rocks guide only the prior 'bodies'; under this one there are no rock units")
         prior = with_dip(prior, dip, strike, self.mesh)
         sampling = sampling_options(uncertainty, threshold, self._models)
-        result = invert_problems(
-            self.problems, prior, solver, progress, coupling=coupling, scheme=scheme, weight=weight
-        )
+        small = self.mesh.size <= min(FEW_CELLS, FEW_PAIRS / max(map(len, self.surveys.values())))
+        with unoptimised(small and solver is None and "traveltime" not in self.surveys):
+            result = invert_problems(
+                self.problems, prior, solver, progress, coupling=coupling, scheme=scheme, weight=weight
+            )
         if sampling is not None and result.status != "invalid":
             tie = None if isinstance(coupling, str) else coupling
             sampling |= {"prior": prior, "coupling": tie, "progress": progress}
