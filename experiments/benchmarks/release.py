@@ -23,7 +23,7 @@ from experiments.benchmarks.common import ROOT, cold_process, median_run, watche
 from experiments.common import print_table
 from jgeo.synthetic import block
 
-RELEASE = "9f29d1d"
+RELEASE, SCALING = "9f29d1d", "experiments.benchmarks.scaling"
 FIELD = (55.0, 5.0, 50_000.0)
 
 
@@ -85,7 +85,9 @@ def main(names: list[str] | None = None) -> None:
             "cached": (lambda side: command(inputs("hamersley"), package=side, cache=folder / "cache"), 5),
             "queensland": (lambda side: command(inputs("queensland"), package=side), 1),
             "draped": (lambda side: command(lines, package=side), 1),
-            "million": (lambda side: cold_process("experiments.benchmarks.scaling", "1M", package=side), 1),
+            "million": (lambda side: cold_process(SCALING, "1M", package=side), 1),
+            # Whole cells under the ground, which are all that the release has.
+            "steps": (lambda side: cold_process(SCALING, "1M", *["steps"] * (side is None), package=side), 1),
         }
         for name in names or cases:
             print_table([beside(name, cases[name][0], old, cases[name][1])])

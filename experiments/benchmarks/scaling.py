@@ -18,7 +18,7 @@ from jgeo.synthetic import add_noise, block, stations_over
 SIZES = {"1M": (200, 25), "10M": (500, 40)}  # columns a side, which is also stations a side; layers
 
 
-def survey(side: int, layers: int) -> jgeo.Problem:
+def survey(side: int, layers: int, **options: Any) -> jgeo.Problem:
     """Stations 80 m above 100 m of relief, each shifted at random, over blocks in cells of 50 m."""
     random, flat = np.random.default_rng(0), jgeo.Mesh.regular((side, side, layers), 50.0)
 
@@ -27,15 +27,15 @@ def survey(side: int, layers: int) -> jgeo.Problem:
 
     mesh = jgeo.Mesh(flat.widths, ground=ground(*np.meshgrid(*flat.centres[:2])))
     x, y = (stations_over(flat)[:, :2] + random.uniform(-25, 25, (side**2, 2))).T
-    operator = jgeo.Magnetic(mesh, np.c_[x, y, ground(x, y) + 80], (49.5, 3.1, 47_000.0))
+    operator = jgeo.Magnetic(mesh, np.c_[x, y, ground(x, y) + 80], (49.5, 3.1, 47_000.0), **options)
     corners = random.uniform((0, 0, 150), (50 * side - 800, 50 * side - 800, 500), (side**2 // 4000, 3))
     truth = sum(block(mesh, (e, e + 800), (n, n + 500), (z, z + 400), 0.03) for e, n, z in corners)
     return jgeo.Problem(operator, *add_noise(jax.random.key(0), operator(truth), relative=0.02, floor=2.0))
 
 
-def invert(size: str) -> dict[str, Any]:
+def invert(size: str, *flags: str) -> dict[str, Any]:
     compiling: list[float] = []
-    problem = survey(*SIZES[size])
+    problem = survey(*SIZES[size], **dict.fromkeys(flags, True))
     jax.monitoring.register_event_duration_secs_listener(
         lambda event, duration_secs, **_: compiling.append(
             duration_secs * event.endswith("backend_compile_duration")
@@ -64,4 +64,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    print(json.dumps(invert(sys.argv[1]))) if sys.argv[1:] else main()
+    print(json.dumps(invert(*sys.argv[1:]))) if sys.argv[1:] else main()
