@@ -16,8 +16,8 @@ import h5py
 import jax
 import numpy as np
 
+from jgeo.atomic import atomic_path
 from jgeo.errors import InputError
-from jgeo.io.atomic import atomic_path
 from jgeo.io.text.encoding import PathLike
 from jgeo.joint.members import MODEL_UNITS, members
 from jgeo.joint.result import JointResult

@@ -6,8 +6,8 @@ from typing import Any, TextIO
 
 import pandas as pd
 
+from jgeo.atomic import atomic_path
 from jgeo.errors import InputError
-from jgeo.io.atomic import atomic_path
 from jgeo.io.formats.airborne import parse_iaga, parse_xyz
 from jgeo.io.formats.aseg import parse_gdf2
 from jgeo.io.formats.gem import parse_gsm19

@@ -46,10 +46,7 @@ def solve_joint(
     scheme = _checked_scheme(scheme, physical, any(p.layout is not None for p in problems.values()))
     names, tasks = tuple(problems), tuple(problems.values())
     dtype, weight = tasks[0].data.dtype, 1.0 if physical and weight is None else weight
-    named = solvers if isinstance(solvers, Mapping) else dict.fromkeys(names, solvers)
-    methods = tuple(
-        s or default_solver(p) for s, p in zip(_by_name("solvers", named, names), tasks, strict=True)
-    )
+    methods = tuple(s or default_solver(problems[n]) for n, s in solvers_of(problems, solvers).items())
     amounts = tuple(t if t is None else cast(t, dtype) for t in _by_name("trust", trust or {}, names))
     for name, amount in zip(names, amounts, strict=True):
         if amount is not None:
@@ -90,6 +87,14 @@ def solve_joint(
     if coupling is not None and not traced(result):
         _check_weight(system, result)
     return result
+
+
+def solvers_of(
+    problems: Mapping[str, Problem], solvers: Solver | Mapping[str, Solver] | None
+) -> dict[str, Solver | None]:
+    """Each problem's solver, from one for all or from some by name; None where it is left open."""
+    named = solvers if isinstance(solvers, Mapping) else dict.fromkeys(problems, solvers)
+    return dict(zip(problems, _by_name("solvers", named, tuple(problems)), strict=True))
 
 
 def _checked_scheme(scheme: Scheme | None, physical: bool, parametrised: bool) -> Scheme:

@@ -5,8 +5,8 @@ from importlib.metadata import version
 from importlib.resources import files
 from typing import Any
 
+from jgeo.atomic import atomic_path
 from jgeo.errors import warn
-from jgeo.io.atomic import atomic_path
 from jgeo.io.exports.placed import Inverted, layers_of, placed
 from jgeo.io.text.encoding import PathLike
 from jgeo.report import words

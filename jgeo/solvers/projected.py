@@ -93,19 +93,9 @@ def projected_newton(local: Subproblem) -> tuple[Model, Array]:
         )
 
     zero, count, idle = origin.value, jnp.zeros((), jnp.int32), ~jnp.any(free & (local.gradient != 0))
+    numbers = dict.fromkeys(("size", "gain", "rate"), zero) | dict.fromkeys(("age", "rounds", "spent"), count)
     first = Walk(
-        *origin,
-        free,
-        origin.step,
-        zero,
-        zero,
-        zero,
-        count,
-        count,
-        count,
-        jnp.asarray(False),
-        idle,
-        origin.step,
+        *origin, free, origin.step, **numbers, clipping=jnp.asarray(False), done=idle, retreat=origin.step
     )
     last = until_done(turn, first)
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from jgeo.atomic import atomic_path
 from jgeo.errors import InputError, require_memory
-from jgeo.io.atomic import atomic_path
 from jgeo.io.text.encoding import refusing_damage
 from jgeo.studies.fingerprint import fingerprint
 from jgeo.studies.grid import Grid

@@ -250,7 +250,7 @@ def data_table(survey: Survey | Picks, predicted: Any) -> "pd.DataFrame":
 def save_figure(figure: "Figure", path: str | Path) -> None:
     import matplotlib.pyplot as plt
 
-    from jgeo.io.atomic import atomic_path
+    from jgeo.atomic import atomic_path
 
     plt.close(figure)
     quick: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if Path(path).suffix == ".png" else {}

@@ -13,8 +13,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jgeo import InputError
+from jgeo.atomic import atomic_path
 from jgeo.io import read_survey, read_table, write_table
-from jgeo.io.atomic import atomic_path
 
 CLEAN = """\
 easting,northing,elevation,gravity,sigma

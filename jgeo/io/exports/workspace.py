@@ -6,9 +6,9 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from jgeo.atomic import atomic_path
 from jgeo.errors import InputError
 from jgeo.geometry.profiles import Line
-from jgeo.io.atomic import atomic_path
 from jgeo.io.exports.placed import Inverted, for_export
 from jgeo.io.formats.geoh5 import Workspace
 from jgeo.io.text.encoding import PathLike

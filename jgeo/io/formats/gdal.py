@@ -16,8 +16,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from jgeo.atomic import atomic_path
 from jgeo.errors import InputError
-from jgeo.io.atomic import atomic_path
 from jgeo.io.formats.rasters import Raster, check_shape
 from jgeo.io.text.encoding import PathLike, read_text
 

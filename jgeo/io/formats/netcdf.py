@@ -7,8 +7,8 @@ import re
 import numpy as np
 import xarray as xr
 
+from jgeo.atomic import atomic_path
 from jgeo.errors import InputError
-from jgeo.io.atomic import atomic_path
 from jgeo.io.formats.gdal import crs_name
 from jgeo.io.formats.rasters import check_count, check_shape
 from jgeo.io.meaning.columns import ROLES, split_header, unit_size

@@ -7,8 +7,8 @@ from xml.sax.saxutils import escape
 import numpy as np
 from jaxtyping import ArrayLike
 
+from jgeo.atomic import atomic_path
 from jgeo.errors import InputError, import_extra
-from jgeo.io.atomic import atomic_path
 from jgeo.io.formats.ubc_meshes import with_air
 from jgeo.io.text.encoding import PathLike
 from jgeo.mesh import Mesh

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+from jgeo.atomic import atomic_path
 from jgeo.errors import about
 from jgeo.geometry.crs import LOCAL, parse
-from jgeo.io.atomic import atomic_path
 from jgeo.io.source import sibling
 from jgeo.io.text.encoding import PathLike, read_text, warn
 

@@ -20,8 +20,8 @@ from typing import IO, Any
 
 import numpy as np
 
+from jgeo.atomic import atomic_path
 from jgeo.errors import InputError, require_memory
-from jgeo.io.atomic import atomic_path
 
 PathLike = str | os.PathLike[str]
 

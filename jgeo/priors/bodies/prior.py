@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import PRNGKeyArray
 
 from jgeo.errors import InputError, warn
+from jgeo.joint.invert import solvers_of
 from jgeo.joint.members import members
 from jgeo.joint.result import JointResult
 from jgeo.objective.checks import traced
@@ -21,10 +22,11 @@ from jgeo.priors.bodies.fit import Fitter
 from jgeo.priors.bodies.moves import Moves
 from jgeo.priors.bodies.outline import Grid
 from jgeo.priors.bodies.posterior import Posterior, fitter_for
-from jgeo.priors.bodies.remainder import blurred, remainder, together
+from jgeo.priors.bodies.remainder import blurred, remainder
 from jgeo.priors.bodies.seeds import Seeds
 from jgeo.priors.prior import Prior
 from jgeo.priors.smooth import Smooth
+from jgeo.priors.together import together
 from jgeo.solvers.invert import solve
 from jgeo.solvers.result import Result
 from jgeo.solvers.solver import Solver
@@ -71,9 +73,7 @@ class Bodies(Prior):
                 f"the prior {self.name!r} ties the models by their bodies' outlines, and takes no "
                 f"{next(iter(options))}; leave that out, or choose the prior 'smooth'"
             )
-        named = solvers if isinstance(solvers, Mapping) else dict.fromkeys(problems, solvers)
-        if unknown := [name for name in named if name not in problems]:
-            raise InputError(f"solvers names {unknown[0]!r}, but the problems are {tuple(problems)}")
+        named = solvers_of(problems, solvers)
         if alone:
             results = [self._invert({name: p}, named, progress)[1][0] for name, p in problems.items()]
             return together(problems, results, results, scheme=type(self).__name__, coupling="none")

@@ -8,14 +8,12 @@ from typing import Any, ClassVar
 import equinox as eqx
 import jax
 import numpy as np
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Float, PRNGKeyArray
 
 from jgeo.errors import InputError, warn
+from jgeo.joint.invert import solvers_of
 from jgeo.joint.members import members
 from jgeo.joint.result import JointResult
-from jgeo.mesh import Mesh
-from jgeo.objective.compiling import at_zero
-from jgeo.objective.couplings import cross_gradient_rms, likeness
 from jgeo.objective.differences import cell_length
 from jgeo.objective.problem import Problem
 from jgeo.objective.regularisers import Smallness, Smoothness
@@ -26,6 +24,7 @@ from jgeo.priors.learned.training import train
 from jgeo.priors.learned.weights import load_network
 from jgeo.priors.prior import Prior
 from jgeo.priors.smooth import Smooth
+from jgeo.priors.together import together
 from jgeo.solvers.invert import solve
 from jgeo.solvers.result import Result
 from jgeo.solvers.solver import Solver
@@ -63,10 +62,7 @@ class Learned(Prior):
             raise InputError(
                 f"the learned prior ties the models by itself, and takes no {other[0]}; leave it out"
             )
-        named = solvers if isinstance(solvers, Mapping) else dict.fromkeys(problems, solvers)
-        if unknown := [name for name in named if name not in problems]:
-            raise InputError(f"solvers names {unknown[0]!r}, but the problems are {tuple(problems)}")
-        tasks, methods = list(problems.values()), [named.get(name) for name in problems]
+        tasks, methods = list(problems.values()), list(solvers_of(problems, solvers).values())
         if sorted(map(channel_of, tasks)) != [0, 1]:
             raise InputError(
                 f"the learned prior joins one density and one magnetic model, not {tuple(problems)}; "
@@ -77,11 +73,12 @@ class Learned(Prior):
             results = [
                 self._results([p], [s], [bar])[0] for p, s, bar in zip(tasks, methods, bars, strict=True)
             ]
-            return _joined(tuple(problems), tasks, results, results, "none")
-        results = self._results(tasks, methods, bars)
-        return _joined(
-            tuple(problems), tasks, results, [Smooth().invert(p, None, False) for p in tasks], self.name
+            return together(problems, results, results, scheme=type(self).__name__, coupling="none")
+        results, smooth = (
+            self._results(tasks, methods, bars),
+            [Smooth().invert(p, None, False) for p in tasks],
         )
+        return together(problems, smooth, results, scheme=type(self).__name__, coupling=self.name)
 
     def restated(self, problem: Problem, result: Result) -> Problem:
         return _around(
@@ -150,47 +147,3 @@ def _around(problem: Problem, mean: Any, deviation: Any, explained: float) -> Pr
         cells = float(LENGTH * mesh.widths[-1].sum() / cell_length(mesh))
         changes["regulariser"] = Smallness() + Smoothness() * cells**2
     return problem.replace(**changes)
-
-
-def _joined(
-    names: tuple[str, ...],
-    problems: list[Problem],
-    results: list[Result],
-    separate: list[Result],
-    coupling: str,
-) -> JointResult:
-    """The history has two rows: the separate results, and the joint ones."""
-    mesh, dtype, stages = at_zero(problems[0].mesh), problems[0].data.dtype, (separate, results)
-    models = np.array(
-        [[np.asarray(r.model) - p.reference for r, p in zip(s, problems, strict=True)] for s in stages]
-    )
-    tau, alike = np.transpose([_diagnostics(pair, mesh) for pair in models])
-    before, moved = (np.linalg.norm(m.reshape(2, -1), axis=1) for m in (models[0], models[1] - models[0]))
-    records = {
-        "cross_gradient": tau,
-        "likeness": alike,
-        "weight": [0, 0],
-        "chi2": [[r.chi2 for r in stage] for stage in stages],
-        "change": [[0, 0], 100 * moved / np.maximum(before, 1e-30)],
-    }
-    numbers = {"weight": 0, "trust": [1, 1], "cross_gradient": tau[1], "likeness": alike[1]}
-    records, numbers = (
-        {k: jax.device_put(np.asarray(v, dtype)) for k, v in d.items()} for d in (records, numbers)
-    )
-    return JointResult(
-        code=max((result.code for result in results), key=int),
-        iterations=jax.device_put(np.int32(coupling != "none")),
-        records=records,
-        results=tuple(results),
-        separate_results=tuple(separate),
-        guides={},
-        names=names,
-        scheme="Learned",
-        coupling=coupling,
-        **numbers,
-    )
-
-
-@jax.jit
-def _diagnostics(pair: Float[Array, "2 *shape"], mesh: Mesh) -> tuple[Array, Array]:
-    return cross_gradient_rms(pair[0], pair[1], mesh), likeness(pair[0], pair[1], mesh)
