@@ -93,3 +93,15 @@ def test_a_batch_chooses_as_each_member_would():
 def test_bad_arguments_are_refused(options, solver, words):
     with pytest.raises(jgeo.InputError, match=words):
         jgeo.invert(buried(50)[0], solver, prior=jgeo.Smooth(**options))
+
+
+def test_a_dip_draws_a_thinner_sheet_than_smoothing_along_it():
+    study = jgeo.synthetic.case(3, "profile", "dyke", bodies=1, noise=0.01)
+    dyke, problem = study.geology.bodies[0], study.problems()["susceptibility"]
+    dip = dyke.dip * np.cos(np.radians(dyke.strike))
+    sheet = jgeo.invert(problem, prior=jgeo.Smooth(dip=dip))
+    length = float(sheet.settings["smoothing_length"]) / 50
+    along = problem.replace(regulariser=jgeo.Smallness() + jgeo.DipSmoothness(dip) * length**2)
+    smooth = jgeo.invert(along, prior="smooth")
+    assert sheet.fitted
+    assert study.error("susceptibility", sheet.model) < 0.95 * study.error("susceptibility", smooth.model)
