@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--effort",
         type=float,
         default=1.0,
-        help="the length of the run; 1 takes about 80 core-minutes (default 1)",
+        help="the length of the run; 1 takes about 90 core-minutes (default 1)",
     )
     add("--minutes", type=float, help="hurry so that each network takes no longer")
     add("--seed", type=int, default=0, help="(default 0)")

@@ -158,9 +158,9 @@ def test_a_killed_run_on_a_users_geology_resumes_to_the_same_weights(tmp_path, m
         return jgeo.synthetic.geology(rng, mesh, "dyke")
 
     monkeypatch.setitem(examples.FORMATS, 2, (examples.Format((12,), (6,), 16, 1.0),))
-    for name, value in {"WARM_UP": (2, 2), "SAVE_EVERY": -1, "SIZE": 4, "GEOLOGIES": {2: 4000}}.items():
+    for name, value in {"WARM_UP": {1: 2}, "SAVE_EVERY": -1, "SIZE": 4, "GEOLOGIES": {2: 4000}}.items():
         monkeypatch.setattr(training, name, value)
-    options = {"ndim": 2, "effort": 40 * 3 * 4 * 12 / training.WORK[2]}
+    options = {"ndim": 2, "effort": 40 * 2 * 4 * 12 / training.WORK[2]}
     jgeo.Learned.train(tmp_path / "whole", district, **options)
 
     descend, steps = objective.descend, itertools.count()

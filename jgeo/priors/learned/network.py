@@ -1,6 +1,7 @@
 """The network: a small U-Net, with depth as channels. A profile is an image of one row."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import equinox as eqx
@@ -14,7 +15,8 @@ from jgeo.priors.learned.evidence import MAPS, Evidence, Images, local_size
 
 Features = Float[Array, "batch rows columns channels"]
 WIDTHS = {2: (64, 72, 96), 3: (48, 64, 96)}  # channels at full, half and quarter resolution
-ROUNDS = 3
+ROUNDS = 5
+STAGES = 3  # sets of weights: one for each of the first rounds, and the last for all the others
 
 
 class Layer(eqx.Module):
@@ -76,11 +78,8 @@ class Spread(NamedTuple):
     upper: Images
 
 
-class Network(eqx.Module):
-    """One round: from the models and the linear inversions of their misfit to better models.
-
-    Every round has the same weights. `ndim` is 2 for profiles and 3 for volumes.
-    """
+class Stage(eqx.Module):
+    """One round: from the models and the linear inversions of their misfit to better models."""
 
     stem: Layer
     down: tuple[Layer, Layer]
@@ -161,6 +160,24 @@ class Network(eqx.Module):
             .swapaxes(2, 3)
             .reshape(batch, rows * high, columns * wide, -1)
         )
+
+
+class Network(eqx.Module):
+    """The weights of every round. `ndim` is 2 for profiles and 3 for volumes."""
+
+    stages: tuple[Stage, ...]
+
+    def __init__(self, rng: np.random.Generator, ndim: int) -> None:
+        self.stages = (Stage(rng, ndim),) * STAGES
+
+    def stage(self, index: int) -> Stage:
+        """The weights of a round, counted from 0."""
+        return self.stages[min(index, STAGES - 1)]
+
+    def of(self, stages: Sequence[Stage]) -> "Network":
+        """With these first stages. The last of them is also where any later ones start from."""
+        filled = (*stages, *[stages[-1]] * (STAGES - len(stages)))
+        return eqx.tree_at(lambda network: network.stages, self, filled)
 
 
 def _rectified(x: Features) -> Features:

@@ -10,13 +10,16 @@ from jaxtyping import Array, Float, PyTree, Scalar, ScalarLike
 from jgeo.priors.learned import evidence
 from jgeo.priors.learned.evidence import Images
 from jgeo.priors.learned.examples import Batch
-from jgeo.priors.learned.network import Network, Spread
+from jgeo.priors.learned.network import Network, Spread, Stage
 
 Data = Float[Array, "batch rank 2"]
 
 
 def loss(network: Network, batch: Batch, rounds: int) -> tuple[Scalar, Float[Array, " rounds"]]:
-    """Chiefly the last round's ‖model − true‖/‖true‖, which is also returned for each round."""
+    """Chiefly the logarithm of the last round's ‖model − true‖/‖true‖. The errors of all rounds come too.
+
+    The logarithm favours the examples on which much can be learned over those that no method would recover.
+    """
 
     def mirrored(images: Array) -> Array:
         for axis, flipped in enumerate(batch.flips, 1):
@@ -28,11 +31,13 @@ def loss(network: Network, batch: Batch, rounds: int) -> tuple[Scalar, Float[Arr
         cells = [
             (images[..., m, :] / v.deviations).reshape(len(images), -1) for m, v in enumerate(batch.views)
         ]
-        return jnp.stack([c @ v.rows.T for c, v in zip(cells, batch.views, strict=True)], axis=-1)
+        return jnp.stack([_push(v.rows, c) for c, v in zip(cells, batch.views, strict=True)], axis=-1)
 
     def inverse(data: Data) -> Images:
         data, shape = data / (gains + damping[:, None]), batch.truth[..., 0, :].shape
-        images = [(data[..., m] @ v.rows).reshape(shape) * v.deviations for m, v in enumerate(batch.views)]
+        images = [
+            _pull(v.rows, data[..., m]).reshape(shape) * v.deviations for m, v in enumerate(batch.views)
+        ]
         return mirrored(jnp.stack(images, axis=-2))
 
     gains, count, maps = (
@@ -58,17 +63,34 @@ def loss(network: Network, batch: Batch, rounds: int) -> tuple[Scalar, Float[Arr
     norms = jnp.sqrt(jnp.sum(truth**2, axis=(1, 2, 4)))
     weights = batch.present * (jnp.abs(batch.truth).max((1, 2, 4)) > 0.05)
     weights /= jnp.maximum(weights.sum(), 1)
-    state, correction, errors = network.start(first.shape), shown.first, []
+    state, correction, errors = network.stage(0).start(first.shape), shown.first, []
     for index in range(rounds):
         if index:
             correction = (
                 inverse(data - forward(state.mean * shown.scale)) / shown.scale * _each(batch.present)
             )
-        state = network(shown, state, correction)
+        state = network.stage(index)(shown, state, correction)
         distance = jnp.sqrt(jnp.sum((state.mean * shown.scale - truth) ** 2, axis=(1, 2, 4)) + 1e-12)
-        errors.append(jnp.sum(weights * distance / (norms + 1e-6)))
-    spread = jnp.sum(weights * _spread_loss(network.spread(state), state.mean, truth / shown.scale))
-    return errors[-1] + 0.1 * sum(errors[:-1]) + 0.1 * spread, jnp.stack(errors)
+        errors.append(distance / (norms + 1e-6))
+    losses = [0.7 * jnp.sum(weights * jnp.log(jnp.minimum(error, 5) + 0.05)) for error in errors]
+    spread = _spread_loss(network.stage(rounds - 1).spread(state), state.mean, truth / shown.scale)
+    total = losses[-1] + 0.1 * sum(losses[:-1]) + 0.1 * jnp.sum(weights * spread)
+    return total, jnp.sum(weights * jnp.stack(errors), axis=(1, 2))
+
+
+@jax.custom_vjp
+def _push(rows: Float[Array, "rank cells"], cells: Float[Array, "batch cells"]) -> Float[Array, "batch rank"]:
+    """`cells @ rows.T`, which XLA's own order takes three times as long over. `rows` get no gradient."""
+    return jax.lax.optimization_barrier(rows @ cells.T).T
+
+
+@jax.custom_vjp
+def _pull(rows: Float[Array, "rank cells"], data: Float[Array, "batch rank"]) -> Float[Array, "batch cells"]:
+    return data @ rows
+
+
+_push.defvjp(lambda rows, x: (_push(rows, x), rows), lambda rows, y: (None, _pull(rows, y)))
+_pull.defvjp(lambda rows, y: (_pull(rows, y), rows), lambda rows, x: (None, _push(rows, x)))
 
 
 def _each(numbers: Float[Array, "batch 2"]) -> Images:
@@ -76,10 +98,11 @@ def _each(numbers: Float[Array, "batch 2"]) -> Images:
 
 
 def _spread_loss(spread: Spread, mean: Images, truth: Images) -> Float[Array, "batch 2"]:
-    """Least at the RMS error and at the quantiles."""
+    """Least at the RMS error and at the quantiles, for which the few cells inside bodies count twice."""
     error = jax.lax.stop_gradient(mean) - truth
     below, above = truth - spread.lower, truth - spread.upper
-    pinball = jnp.maximum(0.05 * below, -0.95 * below) + jnp.maximum(0.95 * above, -0.05 * above)
+    pinball = jnp.maximum(0.06 * below, -0.94 * below) + jnp.maximum(0.94 * above, -0.06 * above)
+    pinball *= 1 + (jnp.abs(truth) > 0.1 * jnp.abs(truth).max((1, 2, 4), keepdims=True))
     return jnp.log(
         jnp.mean(error**2 / spread.deviation + spread.deviation + 6 * pinball, axis=(1, 2, 4)) + 0.3
     )
@@ -118,9 +141,8 @@ gradient = eqx.filter_jit(eqx.filter_value_and_grad(loss, has_aux=True))
 
 
 @eqx.filter_jit
-def descend(
-    network: Network, state: PyTree, slopes: tuple[Network, ...], rate: ScalarLike
-) -> tuple[Network, PyTree]:
+def descend(stage: Stage, state: PyTree, slopes: list[Stage], rate: ScalarLike) -> tuple[Stage, PyTree]:
+    """One stage's step. All stages share the program, which is slow to compile."""
     slope = jax.tree.map(lambda *parts: sum(parts) / len(parts), *slopes)
-    updates, state = optimiser().update(slope, state, network)
-    return jax.tree.map(lambda weight, update: weight - rate * update, network, updates), state
+    updates, state = optimiser().update(slope, state, stage)
+    return jax.tree.map(lambda weight, update: weight - rate * update, stage, updates), state

@@ -13,7 +13,7 @@ from jgeo.objective.problem import Problem
 from jgeo.priors.learned import evidence
 from jgeo.priors.learned.canvas import Canvas, Image
 from jgeo.priors.learned.linear import Linear, stations_of
-from jgeo.priors.learned.network import ROUNDS, Network, Spread, State
+from jgeo.priors.learned.network import ROUNDS, Network, Spread, Stage, State
 
 Model = Float[np.ndarray, "*shape"]
 
@@ -69,7 +69,7 @@ def propose(network: Network, problems: Sequence[Problem]) -> list[Proposal]:
     shown: list[Any] = [
         (s.apply(first), s.of_maps(maps), windows[:: -1 if s.swapped else 1], *facts) for s in symmetries
     ]
-    states = [network.start(parts[0].shape) for parts in shown]
+    states = [network.stage(0).start(parts[0].shape) for parts in shown]
 
     mean, correction = np.zeros_like(first), first
     for index in range(ROUNDS):
@@ -78,7 +78,7 @@ def propose(network: Network, problems: Sequence[Problem]) -> list[Proposal]:
         means, spreads = [], []
         for k, symmetry in enumerate(symmetries):
             state = states[k]._replace(mean=symmetry.apply(mean))
-            states[k], spread = _round(network, shown[k], state, symmetry.apply(correction))
+            states[k], spread = _round(network.stage(index), shown[k], state, symmetry.apply(correction))
             means.append(symmetry.undo(states[k].mean))
             spreads.append([symmetry.undo(part) for part in spread])
         mean = np.mean(means, axis=0)
@@ -90,11 +90,11 @@ def propose(network: Network, problems: Sequence[Problem]) -> list[Proposal]:
 
 
 @eqx.filter_jit
-def _round(network: Network, parts: tuple[Any, ...], state: State, correction: Array) -> tuple[State, Spread]:
+def _round(stage: Stage, parts: tuple[Any, ...], state: State, correction: Array) -> tuple[State, Spread]:
     """One round, on images that are not yet divided by their local size."""
     shown = evidence.gather(*parts)
-    state = network(shown, state._replace(mean=state.mean / shown.scale), correction / shown.scale)
-    spread = jax.tree.map(lambda part: part * shown.scale, network.spread(state))
+    state = stage(shown, state._replace(mean=state.mean / shown.scale), correction / shown.scale)
+    spread = jax.tree.map(lambda part: part * shown.scale, stage.spread(state))
     return state._replace(mean=state.mean * shown.scale), spread
 
 

@@ -21,8 +21,9 @@ WORK = {2: 5e7, 3: 2.5e8}
 GEOLOGIES = {2: 40_000, 3: 13_000}
 MESHES = {2: 200, 3: 44}
 RATE = 4e-3
-BATCHES, SIZE = 3, 14  # a step takes several batches at once, each under surveys of its own
-WARM_UP = (0.07, 0.25)  # until these shares of the work, the images are small and get one round, then two
+BATCHES, SIZE = 2, 12  # a step takes several batches at once, each under surveys of its own
+WARM_UP = {1: 0.05, 2: 0.2, 3: 0.65}  # rounds, and the share of the work until which there are only so many
+EARLY = 3  # with fewer rounds than this the images are small; fine tuning starts here
 SAVE_EVERY = 30.0  # seconds
 
 
@@ -49,7 +50,7 @@ def train(
             generator `rng`. Meshes are level, with 50 m columns, and 300 to 1,100 m deep.
             Only proportions count.
         ndim: 3 for volumes, 2 for profiles.
-        effort: the length of the run; 1 takes about 60 core-minutes for volumes, and 20 for profiles.
+        effort: the length of the run; 1 takes about 70 core-minutes for volumes, and 20 for profiles.
         minutes: hurry so as to end within this time. The result then depends on the machine's speed.
         fine_tune: start from the package's weights, and not from random ones.
 
@@ -67,7 +68,7 @@ def train(
     Path(folder).mkdir(parents=True, exist_ok=True)
     path, checkpoint = (Path(folder) / f"{weights.NAMES[ndim]}{part}.npz" for part in ("", "-checkpoint"))
     network = weights.load_network(None, ndim)[0] if fine_tune else Network(np.random.default_rng(seed), ndim)
-    state = objective.optimiser().init(network)
+    state = [objective.optimiser().init(stage) for stage in network.stages]
     asked = {"seed": seed, "effort": effort, "fine_tune": fine_tune, "generator": _signature(generator, ndim)}
     run: dict[str, Any] = asked | {"done": 0.0, "steps": 0, "examples": 0, "error": 1.0}
     if checkpoint.exists():
@@ -94,14 +95,19 @@ def train(
         saved = time.monotonic()
         while (done := run["done"]) < 1:
             began = time.monotonic()
-            rounds = ROUNDS if fine_tune or done >= WARM_UP[1] else 1 + (done >= WARM_UP[0])
+            rounds = next((count for count, until in WARM_UP.items() if done < until), ROUNDS)
+            rounds = max(rounds, EARLY) if fine_tune else rounds
             rng = np.random.default_rng([seed, run["steps"]])
-            batches = [_batch(rng, scenes, rounds < ROUNDS) for _ in range(BATCHES)]
+            batches = [_batch(rng, scenes, rounds < EARLY) for _ in range(BATCHES)]
             errors, slopes = zip(*pool.map(functools.partial(_judged, network, rounds), batches), strict=True)
             if not math.isfinite(error := sum(errors) / BATCHES):
                 raise FloatingPointError(f"training diverged at step {run['steps']}")
-            rate = RATE * min((run["steps"] + 1) / 50, 0.4 if fine_tune else 1, (1 - done) / 0.85)
-            network, state = objective.descend(network, state, slopes, np.float32(rate))
+            rate = RATE * min((run["steps"] + 1) / 50, 1, (1 - done) / 0.85) * (0.55 if fine_tune else 1)
+            stages = list(network.stages[:rounds])
+            for k, stage in enumerate(stages):
+                own = [slope.stages[k] for slope in slopes]
+                stages[k], state[k] = objective.descend(stage, state[k], own, np.float32(rate))
+            network = network.of(stages)
 
             now, columns = time.monotonic(), sum(math.prod(batch.truth.shape[:3]) for batch in batches)
             work = rounds * columns / (effort * WORK[ndim])

@@ -10,24 +10,20 @@ import jax
 import numpy as np
 from jaxtyping import PyTree
 
+from jgeo.atomic import atomic_path
 from jgeo.errors import InputError
 from jgeo.priors.learned.network import Network
 
 SHIPPED = Path(__file__).parent
 NAMES = {2: "profile", 3: "volume"}
-VERSION = 1  # of the network and of what it is shown
+VERSION = 2  # of the network and of what it is shown
 
 
 def save(path: Path, tree: PyTree, record: dict[str, Any], dtype: Any = None) -> None:
     """Write the leaves of `tree`, whole or not at all."""
     arrays = {f"{index:03}": np.asarray(leaf, dtype) for index, leaf in enumerate(jax.tree.leaves(tree))}
-    partial = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        with partial.open("wb") as file:
-            np.savez(file, record=json.dumps(record | {"version": VERSION}), allow_pickle=False, **arrays)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with atomic_path(path) as partial:
+        np.savez(partial, record=json.dumps(record | {"version": VERSION}), allow_pickle=False, **arrays)
 
 
 def load(path: Path, like: PyTree) -> tuple[PyTree, dict[str, Any]]:
