@@ -3,6 +3,7 @@
 import dataclasses
 import warnings
 from collections.abc import Mapping
+from contextlib import nullcontext
 from typing import Any
 
 import jax
@@ -20,13 +21,15 @@ from jgeo.joint.scheme import Scheme
 from jgeo.joint.sequential import Sequential
 from jgeo.joint.system import System
 from jgeo.objective.checks import cast, require, traced
-from jgeo.objective.compiling import anonymous, compiled, has_foreign_code, stamp
+from jgeo.objective.compiling import anonymous, compiled, has_foreign_code, rehearsing, stamp
 from jgeo.objective.couplings import cross_gradient
 from jgeo.objective.problem import Problem
-from jgeo.solvers.invert import default_solver, prepared, run_solver
+from jgeo.solvers.invert import default_solver, finish, prepared, start
 from jgeo.solvers.loop import Run, begin, iterate
 from jgeo.solvers.result import STATUSES, Result
 from jgeo.solvers.solver import Solver
+
+REHEARSED_CELLS = 500_000  # beyond these, compiling takes little of the time, and a rehearsal much memory
 
 
 def solve_joint(
@@ -59,19 +62,19 @@ def solve_joint(
     plain, runners = zip(
         *(prepared(restarted(p), s, tie, scheme) for p, s in zip(tasks, methods, strict=True)), strict=True
     )
-    separate = tuple(
-        run_solver(p, s, n if progress else None) for n, p, s in zip(names, plain, runners, strict=True)
-    )
-    method = anonymous(scheme)
-    ingredients = (
-        list(zip(names, plain, strict=True)),
-        runners,
-        separate,
-        fixed,
-        anonymous(tie),
-        weight,
-        amounts,
-    )
+    method, runs = anonymous(scheme), list(map(start, plain, runners))
+    named, settings = list(zip(names, plain, strict=True)), (fixed, anonymous(tie), weight, amounts)
+    worthwhile = coupling is not None and tasks[0].mesh.size <= REHEARSED_CELLS
+    with (
+        rehearsing(_idle_step, method, named, runners, tuple(runs), *settings)
+        if worthwhile
+        else nullcontext()
+    ):
+        separate = tuple(
+            finish(problem, iterate(solver, problem, runs.pop(0), name if progress else None))
+            for (name, problem), solver in zip(named, runners, strict=True)
+        )
+    ingredients = named, runners, separate, *settings
     own = stamp(_first_step, method, *ingredients) if has_foreign_code(scheme) else None
     if own is None and has_foreign_code(tie):
         own = stamp(_coupled, *ingredients)
@@ -147,6 +150,16 @@ def _coupled(*ingredients: Any) -> Any:
 def _first_step(scheme: Scheme, *ingredients: Any) -> Any:
     system = _system(*ingredients)
     return scheme.step(system, scheme.init(system))
+
+
+def _idle_step(
+    scheme: Scheme, problems: list[tuple[str, Problem]], solvers: Any, runs: Any, *settings: Any
+) -> None:
+    """The joint stage's programs, on the starting models. Told that it is done, a step skips its solves."""
+    separate = tuple(finish(problem, run) for (_, problem), run in zip(problems, runs, strict=True))
+    system, run = _start(scheme, problems, solvers, separate, *settings, None)
+    run = scheme.advance(system, run._replace(state=run.state.replace(done=jax.device_put(np.True_))))
+    _finish(system, run, separate, True)
 
 
 @compiled

@@ -9,6 +9,7 @@ import contextvars
 import copy
 import functools
 import hashlib
+import threading
 from collections.abc import Callable, Iterator
 from numbers import Number
 from typing import Any, TypeVar
@@ -28,6 +29,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _values_only = contextvars.ContextVar("values_only", default=False)
 _unoptimised = contextvars.ContextVar("unoptimised", default=False)
+_rehearsed: set[tuple[Any, ...]] = set()
 
 
 def replaced(module: Tree, **fields: Any) -> Tree:
@@ -150,6 +152,31 @@ def unoptimised(wanted: bool) -> Iterator[None]:
         yield
     finally:
         _unoptimised.reset(token)
+
+
+@contextlib.contextmanager
+def rehearsing(function: Callable[..., object], *arguments: Any) -> Iterator[None]:
+    """Run `function` on another core meanwhile, only so that its programs are compiled when they are needed.
+
+    It runs once for arguments of one kind, and never on tracers or on a user's code.
+    """
+    leaves, structure = jax.tree.flatten(arguments)
+    kind = function, structure, _unoptimised.get(), *(getattr(x, "shape", None) for x in leaves)
+    if traced(leaves) or has_foreign_code(arguments) or kind in _rehearsed:
+        yield
+        return
+
+    def rehearse() -> None:
+        with contextlib.suppress(Exception):  # the real call will say what is wrong
+            function(*arguments)
+
+    _rehearsed.add(kind)
+    thread = threading.Thread(target=contextvars.copy_context().run, args=(rehearse,))
+    thread.start()
+    try:
+        yield
+    finally:
+        thread.join()
 
 
 def may_differentiate() -> bool:

@@ -36,7 +36,9 @@ def require_problem(problem: Problem) -> None:
 def solve(problem: Problem, solver: Solver | None = None, progress: str | None = None) -> Result:
     """`jgeo.invert` without a prior, and without the warning for data that were not fitted."""
     solver = default_solver(problem) if solver is None else solver
-    return labelled(run_solver(*prepared(problem, solver), progress), problem, type(solver).__name__)
+    plain, runner = prepared(problem, solver)
+    run = iterate(runner, plain, start(plain, runner), progress)
+    return labelled(finish(plain, run), problem, type(solver).__name__)
 
 
 def prepared(problem: Problem, solver: Solver, *watchers: Any) -> tuple[Problem, Solver]:
@@ -61,11 +63,6 @@ def prepared(problem: Problem, solver: Solver, *watchers: Any) -> tuple[Problem,
     if len(problem.counts) > 1 and solver.seeks_fit:
         solver = Balanced(solver)
     return problem, anonymous(solver)
-
-
-def run_solver(problem: Problem, solver: Solver, progress: str | None = None) -> Result:
-    """The result, without labels, of a problem and a solver that are `prepared`."""
-    return finish(problem, iterate(solver, problem, start(problem, solver), progress))
 
 
 def warn_off_target(result: Result, name: str) -> None:

@@ -1,6 +1,7 @@
 """What must not compile again, and what must."""
 
 import contextlib
+import threading
 
 import jax
 import jax.numpy as jnp
@@ -12,9 +13,14 @@ from tests import profile
 from tests.profile import BODY, FIELD, MESH, STATIONS
 
 COMPILED = []
-jax.monitoring.register_event_duration_secs_listener(
-    lambda event, duration_secs, **_: COMPILED.extend([event] * event.endswith("backend_compile_duration"))
-)
+
+
+@jax.monitoring.register_event_duration_secs_listener
+def note(event, duration_secs, fun_name=None, **_):
+    if event.endswith("backend_compile_duration"):
+        COMPILED.append((fun_name, threading.current_thread() is threading.main_thread()))
+
+
 MATRIX = np.random.default_rng(0).normal(size=(40, MESH.size))
 
 
@@ -47,6 +53,17 @@ def test_numbers_labels_and_the_origin_compile_nothing():
     assert profile.error(moved.separate["density"].model, first.separate["density"].model) < 1e-3
     np.testing.assert_allclose(moved["density"].stations, STATIONS + moved.mesh.origin)
     assert other.history["weight"][2] == 3
+
+
+def test_the_joint_stage_compiles_once_beside_the_separate_inversions():
+    scheme, problems = jgeo.Sequential(iterations=13), pair_at((0.0, 0.0))
+    with compiling(True):
+        first = jgeo.invert_joint(problems, scheme)
+    in_main = {name: [main for each, main in COMPILED if name in each] for name in ("_ask", "_conclude")}
+    assert in_main == {"_ask": [False], "_conclude": [False]}
+    np.testing.assert_array_equal(
+        jgeo.invert_joint(problems, scheme)["density"].model, first["density"].model
+    )
 
 
 @pytest.mark.parametrize(
