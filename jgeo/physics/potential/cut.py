@@ -21,7 +21,7 @@ from jgeo.physics.potential.facets import FACET_NODES, Facets
 from jgeo.physics.potential.geometry import Geometry
 from jgeo.physics.potential.interpolation import Windows
 from jgeo.physics.potential.prism import Kernel, namespace
-from jgeo.physics.potential.product import (
+from jgeo.physics.potential.product import SINGLE_ABOVE, (
     CHUNK,
     Cells,
     Plan,
@@ -31,7 +31,7 @@ from jgeo.physics.potential.product import (
     slices,
     tabulate,
 )
-from jgeo.physics.potential.scattered import core
+from jgeo.physics.potential.scattered import SINGLE_ABOVE, core
 
 REACH = 6.0  # cells from which a block is accurate to 1e-3; its error falls with the cube of distance
 NUDGE = 1e-6  # of a cell
@@ -203,7 +203,8 @@ def plan_cut(
     def build(plan: Plan) -> Cut:
         values, tables = blocks.values(), None
         if close:
-            concrete = (kernel if namespace(kernel.weights) is np else kernel.basis()).within(accuracy)
+            concrete = kernel if namespace(kernel.weights) is np else kernel.basis()
+            concrete = concrete.within(accuracy) if memory > SINGLE_ABOVE else concrete
             storage = np.float32 if concrete.single else dtype
             corners = [np.zeros(close, int), *near.corners]
             tables = tuple(

@@ -228,8 +228,8 @@ def _log(xp: Any, a: Any, across: Any, r: Any) -> Any:
     """
     behind = a < 0
     if xp is np:  # whose `where` takes longer than a logarithm
-        value = np.log(r + np.abs(a))
-        return value - behind * (2 * value - np.log(across + (across == 0))) if behind.any() else value
+        value = np.log(r + (a - 2 * a * behind))  # `abs` would lose a complex step
+        return value - behind * (2 * value - np.log(across + (across <= 0))) if behind.any() else value
     value = xp.log(r + xp.where(behind, -a, a))
     return xp.where(behind, xp.log(xp.where(across > 0, across, 1.0)) - value, value)
 

@@ -200,6 +200,7 @@ def plan_scattered(geometry: Geometry, kernel: Kernel, accuracy: float, dtype: A
         return own + np.sum([lattice.price(kernel, itemsize) for lattice in lattices], axis=0)
 
     storage = np.dtype(np.float32 if price(8)[2] > SINGLE_ABOVE and accuracy >= 1e-5 else dtype)
+    tabled = kernel.within(accuracy) if storage == np.float32 else kernel
 
     def build() -> Scattered:
         fine, rough = ([layout.stencils(points, n) for layout in layouts] for n in (order, 2))
@@ -216,10 +217,10 @@ def plan_scattered(geometry: Geometry, kernel: Kernel, accuracy: float, dtype: A
         near = None
         if boxes.shape[0]:
             stencils = [Stencil(first[:close], weights[:close]) for first, weights in fine[0]]
-            near = corrections(nearby, kernel.within(accuracy), boxes, axes, planes, stencils, order, storage)
+            near = corrections(nearby, tabled, boxes, axes, planes, stencils, order, storage)
         hole = Hole.around(axes, planes, depths, HOLE * spacing)
         masks = jax.device_put(hole.masks(axes, depths, lattices[0].spectra_shape))
-        filling = hole.filling(inner, kernel.within(accuracy), rough[0], storage)
+        filling = hole.filling(inner, tabled, rough[0], storage)
         return Scattered(tiers, near, masks, filling, jax.device_put(np.argsort(ranked)))
 
     setup, product, memory = price(storage.itemsize)
