@@ -21,7 +21,7 @@ from jgeo.physics.potential.facets import FACET_NODES, Facets
 from jgeo.physics.potential.geometry import Geometry
 from jgeo.physics.potential.interpolation import Windows
 from jgeo.physics.potential.prism import Kernel, namespace
-from jgeo.physics.potential.product import SINGLE_ABOVE, (
+from jgeo.physics.potential.product import (
     CHUNK,
     Cells,
     Plan,
