@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from jgeo.errors import InputError
 from jgeo.mesh import Mesh
 from jgeo.physics.potential.prism import Kernel
 from jgeo.priors.learned import evidence
 from jgeo.priors.learned.canvas import LAYERS, Canvas, layer_edges
+from jgeo.priors.learned.network import STRIDE
 from jgeo.synthetic import Geology, surveys
 
 Generator = Callable[[np.random.Generator, Mesh], Geology]
@@ -66,6 +67,7 @@ class Batch(NamedTuple):
     truth: Float[Array, "batch rows columns 2 layers"]
     views: tuple[View, ...]
     windows: tuple[Array, Array]
+    corner: Int[Array, " 2"]
     area: Float[Array, ""]
     flips: Float[Array, " 2"]
     noise: Float[Array, "2 batch rank"]
@@ -108,7 +110,8 @@ class Scene:
             positive,
             np.where(rng.random(size) < 0.12, -1, 1),
         )
-        return Batch(truth, views, self.windows, *(np.asarray(a, "f4") for a in numbers))  # type: ignore[arg-type]
+        corner = np.array([rng.integers(-n % STRIDE * (n > 1) + 1) for n in (rows, columns)], "i4")
+        return Batch(truth, views, self.windows, corner, *(np.asarray(a, "f4") for a in numbers))  # type: ignore[arg-type]
 
     def _ground(self, rng: np.random.Generator, rows: int, columns: int, positive: np.ndarray) -> np.ndarray:
         """A geology from the bank: turned, shifted, at times laid over another, with the signs allowed."""

@@ -2,19 +2,20 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from jgeo.priors.learned.canvas import LAYERS
 from jgeo.priors.learned.evidence import MAPS, Evidence, Images, local_size
 
 Features = Float[Array, "batch rows columns channels"]
 WIDTHS = {2: (64, 72, 96), 3: (48, 64, 96)}  # channels at full, half and quarter resolution
+STRIDE = 4  # columns in a patch of the coarsest features
 ROUNDS = 5
 STAGES = 3  # sets of weights: one for each of the first rounds, and the last for all the others
 
@@ -62,12 +63,22 @@ class Block(eqx.Module):
 
 
 class State(NamedTuple):
-    """The models so far, over the evidence's scale, and the features that one round hands to the next."""
+    """The models so far, over the evidence's scale, and the features that one round hands to the next.
+
+    The features cover whole patches. `corner` is the row and column among them at which the models begin.
+    """
 
     mean: Images
     fine: Features
     middle: Features
     coarse: Features
+    corner: Int[Array, " 2"]
+
+    def cropped(self, fine: Features) -> Features:
+        """The part of `fine` that lies over the models."""
+        for axis in (1, 2):
+            fine = jax.lax.dynamic_slice_in_dim(fine, self.corner[axis - 1], self.mean.shape[axis], axis)
+        return fine
 
 
 class Spread(NamedTuple):
@@ -102,15 +113,15 @@ class Stage(eqx.Module):
         self.look = Layer(rng, fine + 2 * LAYERS[ndim], fine)
         self.verdicts = tuple(Layer(rng, fine, 2 * LAYERS[ndim], gain=0.1) for _ in range(3))
 
-    def start(self, shape: tuple[int, ...]) -> State:
-        batch, rows, columns = shape[:3]
-        high, wide = self.patch
-        rows, columns = -(-rows // high**2), -(-columns // wide**2)
+    def start(self, shape: tuple[int, ...], corner: Any, room: int = 0) -> State:
+        """Empty models at `corner`, among features that are at least `room` columns wider."""
+        batch, (high, wide) = shape[0], self.patch
+        rows, columns = -(-(shape[1] + room * (high > 1)) // high**2), -(-(shape[2] + room) // wide**2)
         widths = [layer.weight.shape[-1] for layer in (self.stem, *self.down)]
         shapes = [
             (batch, rows * high**k, columns * wide**k, n) for k, n in zip((2, 1, 0), widths, strict=True)
         ]
-        return State(*(np.zeros(each, "f4") for each in (shape, *shapes)))  # type: ignore[arg-type]
+        return State(*(np.zeros(each, "f4") for each in (shape, *shapes)), corner)  # type: ignore[arg-type,call-arg]
 
     def __call__(self, evidence: Evidence, state: State, correction: Images) -> State:
         size = jax.lax.stop_gradient(local_size(correction, evidence.windows)) + 1e-3
@@ -124,23 +135,23 @@ class Stage(eqx.Module):
         ]
         batch, rows, columns = correction.shape[:3]
         x = self.stem(jnp.concatenate([a.reshape(batch, rows, columns, -1) for a in shown], axis=-1))
-        spare = state.fine.shape[1] - rows, state.fine.shape[2] - columns
-        fine = jnp.pad(x, ((0, 0), (0, spare[0]), (0, spare[1]), (0, 0))) + state.fine / 2
+        origin = np.int32(0), state.corner[0], state.corner[1], np.int32(0)
+        fine = jax.lax.dynamic_update_slice(jnp.zeros_like(state.fine), x, origin) + state.fine / 2
         middle = self.blocks[0](self.down[0](self._folded(fine)) + state.middle / 2)
         coarse = self.blocks[2](self.blocks[1](self.down[1](self._folded(middle)) + state.coarse / 2))
         middle = self.blocks[3](middle + self._unfolded(self.up[0](coarse)))
         fine = fine / 2 + self._unfolded(self.up[1](_normalised(middle)))
-        x = (_rectified(fine) + fine / 4)[:, :rows, :columns]
+        x = state.cropped(_rectified(fine) + fine / 4)
         gate, step, shift = (head(x).reshape(correction.shape) for head in self.heads)
         mean = 2 * jax.nn.sigmoid(2 * gate) * (state.mean + (1 + step) * correction + shift)
-        return State(mean * evidence.maps[..., 8:9], fine, middle, coarse)
+        return State(mean * evidence.maps[..., 8:9], fine, middle, coarse, state.corner)
 
     def spread(self, state: State) -> Spread:
         """A last look, which judges the error of the last round."""
         mean = jax.lax.stop_gradient(state.mean)
         batch, rows, columns = mean.shape[:3]
         size = jnp.sqrt(jnp.abs(mean) + 0.01)
-        x = jnp.concatenate([state.fine[:, :rows, :columns], size.reshape(batch, rows, columns, -1)], axis=-1)
+        x = jnp.concatenate([state.cropped(state.fine), size.reshape(batch, rows, columns, -1)], axis=-1)
         x = _rectified(self.look(x))
         level, low, high = (verdict(x).reshape(mean.shape) for verdict in self.verdicts)
         deviation = size * 2 * jax.nn.sigmoid(level) * (1 + jax.nn.relu(level)) + 0.003

@@ -63,7 +63,7 @@ def loss(network: Network, batch: Batch, rounds: int) -> tuple[Scalar, Float[Arr
     norms = jnp.sqrt(jnp.sum(truth**2, axis=(1, 2, 4)))
     weights = batch.present * (jnp.abs(batch.truth).max((1, 2, 4)) > 0.05)
     weights /= jnp.maximum(weights.sum(), 1)
-    state, correction, errors = network.stage(0).start(first.shape), shown.first, []
+    state, correction, errors = network.stage(0).start(first.shape, batch.corner), shown.first, []
     for index in range(rounds):
         if index:
             correction = (

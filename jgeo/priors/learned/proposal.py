@@ -16,6 +16,8 @@ from jgeo.priors.learned.linear import Linear, stations_of
 from jgeo.priors.learned.network import ROUNDS, Network, Spread, Stage, State
 
 Model = Float[np.ndarray, "*shape"]
+# The network reads patches of columns, whose borders would show as stripes. So each image is shifted too.
+CORNERS = {2: ((0, 0), (0, 1), (0, 2), (0, 3)), 3: ((0, 0), (1, 1))}
 
 
 class Proposal(NamedTuple):
@@ -62,14 +64,18 @@ def propose(network: Network, problems: Sequence[Problem]) -> list[Proposal]:
         return np.stack(both, axis=-2 if np.ndim(parts[0]) else 0)
 
     ways = [(1, -1), (1, -1), (False, True)] if mesh.ndim == 3 else [(1,), (1, -1), (False,)]
-    symmetries = [Symmetry(*way) for way in itertools.product(*ways)]  # type: ignore[call-overload]
+    corners = np.array(CORNERS[mesh.ndim], "i4")
+    symmetries = [Symmetry(*way) for way in itertools.product(*ways) for _ in corners]  # type: ignore[call-overload]
     first, maps = paired([a.first for a in linears]), paired([a.maps() for a in linears])
     numbers = np.ones(2), paired([a.condition for a in linears], 1.0), paired([a.positive for a in linears])
     windows, facts = evidence.windows_of(canvas), [a[None].astype("f4") for a in numbers]
     shown: list[Any] = [
         (s.apply(first), s.of_maps(maps), windows[:: -1 if s.swapped else 1], *facts) for s in symmetries
     ]
-    states = [network.stage(0).start(parts[0].shape) for parts in shown]
+    states = [
+        network.stage(0).start(parts[0].shape, corner, corners.max())
+        for parts, corner in zip(shown, itertools.cycle(corners))
+    ]
 
     mean, correction = np.zeros_like(first), first
     for index in range(ROUNDS):
