@@ -53,7 +53,7 @@ def coverage(draws: int) -> None:
 
 def unseen(draws: int, folder: str = "out/unseen") -> None:
     """A short run on volumes without two kinds, judged on those kinds."""
-    jgeo.Learned.train(folder, functools.partial(any_geology, without=UNSEEN), effort=0.15, progress=True)
+    jgeo.Learned.train(folder, functools.partial(any_geology, without=UNSEEN), effort=0.4, progress=True)
     priors: dict[str, Any] = {
         "smooth": "smooth",
         "never saw them": jgeo.Learned(folder),

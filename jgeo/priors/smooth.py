@@ -37,8 +37,8 @@ Settings = dict[str, Any]
 ALONG_DIP = 2.0  # times the usual smoothing length
 FLOOR = 0.01  # the least that a cell may vary, as a share of the most
 # Each model has its own smoothing length, so the two look less alike, and swell more as they are aligned.
-# Fast heating saves a quarter of the steps, and moves the mean error on random geologies by 0.001.
-SCHEDULE = Schedule(least_reduction=4, growth=1.1, heating=8, gentle=5)
+# On random geologies, fast heating and an early end save steps, and hardly move the mean error.
+SCHEDULE = Schedule(least_reduction=4, most_reduction=30, growth=1.05, heating=8, gentle=5)
 
 
 class Smooth(Prior):

@@ -19,7 +19,6 @@ def test_a_hill_is_lit_from_the_given_side_and_text_stays_text():
         colours = figure.axes[0].collections[0].get_array()
         assert colours[lit].sum() > colours[dark].sum()
         assert colours[0, 0, 3] == 0
-        plt.close(figure)
 
 
 def test_flight_lines_and_flags_are_drawn():
@@ -28,7 +27,6 @@ def test_flight_lines_and_flags_are_drawn():
     assert len(figure.axes[0].collections[1].get_segments()) == lines.line.nunique()
     figure = quality(processing.check_quality(lines, base=base))
     np.testing.assert_array_equal(figure.axes[0].lines[-1].get_xdata(), np.flatnonzero(lines.true_spike))
-    plt.close("all")
 
 
 def test_a_notebook_does_not_show_a_figure_twice(monkeypatch):

@@ -1,4 +1,3 @@
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
@@ -6,16 +5,7 @@ import jgeo
 from jgeo import InputError, plot
 from jgeo.plot.colours import scale_of
 from tests.fabricated import PROFILE, VOLUME, batch, counted, joint, result
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
-def panels(figure):
-    return {ax.get_title(): ax for ax in figure.axes if ax.get_title()}
+from tests.plot.reading import panels
 
 
 def test_a_section_puts_each_cell_in_its_place_and_hides_air():

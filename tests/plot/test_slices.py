@@ -1,23 +1,13 @@
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from matplotlib.quiver import Quiver
 
 import jgeo
 from jgeo import InputError, plot
+from tests.plot.reading import panels
 
 MESH = jgeo.Mesh.regular((6, 5, 4), 10.0)
 COUNTED = np.arange(120.0).reshape(MESH.shape)
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
-def panels(figure):
-    return {ax.get_title(): ax for ax in figure.axes if ax.get_title()}
 
 
 def test_slices_show_the_planes_asked_for_on_one_scale():
