@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jgeo
-from jgeo.priors.learned import evidence
+from jgeo.priors.learned import evidence, objective
 from jgeo.priors.learned.canvas import Canvas
 from jgeo.priors.learned.linear import Linear, stations_of
 from jgeo.priors.learned.proposal import propose
@@ -144,6 +144,14 @@ def test_what_it_cannot_honour_is_refused(tmp_path):
     for message, call in calls.items():
         with pytest.raises(jgeo.InputError, match=message):
             call()
+
+
+def test_the_fading_momentum_of_an_idle_layer_never_makes_a_large_step():
+    optimiser, weight = objective.optimiser(), np.zeros((48, 32), "f4")
+    step = jax.jit(lambda slope: optimiser.update(slope, optimiser.init(weight), weight)[0])
+    slope = np.random.default_rng(0).standard_normal(weight.shape, "f4")
+    for size in np.geomspace(1, 1e-36, 73, dtype="f4"):
+        assert np.abs(step(size * slope)).max() < 2
 
 
 def test_the_weights_are_small():

@@ -125,7 +125,7 @@ def _orthogonal(update: Array) -> Array:
     matrix = update.reshape(-1, update.shape[-1])
     tall = matrix.shape[0] >= matrix.shape[1]
     x = matrix if tall else matrix.T
-    x /= jnp.linalg.norm(x) + 1e-20
+    x /= jnp.linalg.norm(x) + 1e-12  # the momentum of an idle layer decays until its squares underflow
     eye = jnp.eye(x.shape[1], dtype=x.dtype)
 
     def step(_: int, carry: tuple[Array, Array]) -> tuple[Array, Array]:
