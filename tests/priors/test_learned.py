@@ -87,6 +87,24 @@ def test_a_mirrored_and_moved_survey_in_other_units_gives_the_mirrored_proposal(
     np.testing.assert_allclose(b.deviation[..., ::-1], a.deviation, atol=1e-3 * a.deviation.max())
 
 
+def test_bodies_that_lie_apart_lose_nothing_by_joining():
+    mesh, places, rng = PROFILE.mesh, PROFILE.gravity.stations, np.random.default_rng(0)
+    operators = jgeo.Gravity(mesh, places), jgeo.Magnetic(mesh, places, PROFILE.magnetic.field)
+    truths = (
+        0.3 * block(mesh, (600, 1000), depth=(100, 400)),
+        0.02 * block(mesh, (2200, 2500), depth=(150, 500)),
+    )
+    problems = []
+    for operator, truth in zip(operators, truths, strict=True):
+        clean = np.asarray(operator(truth))
+        sigma = 0.01 * np.abs(clean).max()
+        problems.append(jgeo.Problem(operator, rng.normal(clean, sigma), sigma))
+    network = load_network(None, 2)[0]
+    for problem, truth, joined in zip(problems, truths, propose(network, problems), strict=True):
+        (alone,) = propose(network, [problem])
+        assert np.linalg.norm(joined.mean - truth) < 1.01 * np.linalg.norm(alone.mean - truth)
+
+
 def test_it_says_when_it_is_out_of_its_depth():
     jagged = np.random.default_rng(0).normal(size=len(PROFILE.gravity))
     with pytest.warns(UserWarning) as caught:

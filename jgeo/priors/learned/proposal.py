@@ -56,6 +56,24 @@ def propose(network: Network, problems: Sequence[Problem]) -> list[Proposal]:
     mesh = problems[0].mesh
     canvas = Canvas(mesh, np.concatenate([stations_of(problem) for problem in problems]))
     linears = [Linear(problem, canvas) for problem in problems]
+    images = _images(network, canvas, linears)
+    if len(linears) == 2:  # the network leans to shared bodies, which harms models that are unlike
+        share = _overlap(*images[:, 0]) ** 2
+        images = share * images + (1 - share) * np.vstack([_images(network, canvas, [a]) for a in linears])
+    return [_on_mesh(p, a, *own) for p, a, own in zip(problems, linears, images, strict=True)]
+
+
+def _overlap(a: Image, b: Image) -> float:
+    """The cosine between the models' sizes: 1 if they are in proportion, and 0 if they lie apart."""
+    norms = np.linalg.norm(a) * np.linalg.norm(b)
+    return float(np.abs(a * b).sum() / norms) if norms else 1.0
+
+
+def _images(
+    network: Network, canvas: Canvas, linears: Sequence[Linear]
+) -> Float[np.ndarray, "models 4 rows columns layers"]:
+    """Each model's mean and then its `Spread`, from a network that sees just these data sets."""
+    mesh = canvas.mesh
 
     def paired(parts: Sequence[Any], missing: float = 0.0) -> np.ndarray:
         both = [np.full(np.shape(parts[0]), missing)] * 2
@@ -88,11 +106,8 @@ def propose(network: Network, problems: Sequence[Problem]) -> list[Proposal]:
             means.append(symmetry.undo(states[k].mean))
             spreads.append([symmetry.undo(part) for part in spread])
         mean = np.mean(means, axis=0)
-    images = [mean, *np.mean(spreads, axis=0)]
-    return [
-        _on_mesh(p, a, *(image[:, :, a.channel] for image in images))
-        for p, a in zip(problems, linears, strict=True)
-    ]
+    images = np.array([mean, *np.mean(spreads, axis=0)])
+    return np.array([images[..., a.channel, :] for a in linears])
 
 
 @eqx.filter_jit
