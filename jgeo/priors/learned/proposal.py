@@ -83,26 +83,26 @@ def _images(
 
     ways = [(1, -1), (1, -1), (False, True)] if mesh.ndim == 3 else [(1,), (1, -1), (False,)]
     corners = np.array(CORNERS[mesh.ndim], "i4")
-    symmetries = [Symmetry(*way) for way in itertools.product(*ways) for _ in corners]  # type: ignore[call-overload]
+    symmetries = [Symmetry(*way) for way in itertools.product(*ways)]  # type: ignore[call-overload]
     first, maps = paired([a.first for a in linears]), paired([a.maps() for a in linears])
     numbers = np.ones(2), paired([a.condition for a in linears], 1.0), paired([a.positive for a in linears])
     windows, facts = evidence.windows_of(canvas), [a[None].astype("f4") for a in numbers]
-    shown: list[Any] = [
-        (s.apply(first), s.of_maps(maps), windows[:: -1 if s.swapped else 1], *facts) for s in symmetries
-    ]
-    states = [
-        network.stage(0).start(parts[0].shape, corner, corners.max())
-        for parts, corner in zip(shown, itertools.cycle(corners))
-    ]
+    shown: dict[Symmetry, Any] = {
+        s: (s.apply(first), s.of_maps(maps), windows[:: -1 if s.swapped else 1], *facts) for s in symmetries
+    }
+    looks = list(itertools.product(symmetries, corners))
+    states = [network.stage(0).start(shown[s][0].shape, corner, corners.max()) for s, corner in looks]
 
     mean, correction = np.zeros_like(first), first
     for index in range(ROUNDS):
         if index:
             correction = paired([a.correction(mean[:, :, a.channel]) for a in linears])
         means, spreads = [], []
-        for k, symmetry in enumerate(symmetries):
+        for k, (symmetry, _) in enumerate(looks):
             state = states[k]._replace(mean=symmetry.apply(mean))
-            states[k], spread = _round(network.stage(index), shown[k], state, symmetry.apply(correction))
+            states[k], spread = _round(
+                network.stage(index), shown[symmetry], state, symmetry.apply(correction)
+            )
             means.append(symmetry.undo(states[k].mean))
             spreads.append([symmetry.undo(part) for part in spread])
         mean = np.mean(means, axis=0)
