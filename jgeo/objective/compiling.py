@@ -27,6 +27,8 @@ from jgeo.physics.operator import Wrapped
 Tree = TypeVar("Tree")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+LEAN = {"xla_disable_hlo_passes": "tree_reduction_rewriter", "xla_cpu_parallel_codegen_split_count": 4}
+
 _values_only = contextvars.ContextVar("values_only", default=False)
 _unoptimised = contextvars.ContextVar("unoptimised", default=False)
 _rehearsed: set[tuple[Any, ...]] = set()
@@ -132,8 +134,8 @@ def compiled(function: Function) -> Function:
         finally:
             _values_only.reset(token)
 
-    lean, full = eqx.filter_jit(plainly), eqx.filter_jit(function)
-    hasty = eqx.filter_jit(plainly, compiler_options={"xla_backend_optimization_level": 0})  # type: ignore[call-overload]
+    lean, full = eqx.filter_jit(plainly, compiler_options=LEAN), eqx.filter_jit(function)
+    hasty = eqx.filter_jit(plainly, compiler_options=LEAN | {"xla_backend_optimization_level": 0})  # type: ignore[call-overload]
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:

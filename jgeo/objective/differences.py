@@ -2,6 +2,7 @@
 
 import math
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -32,16 +33,16 @@ def derivative(model: Model, mesh: Mesh, axis: int) -> Model:
 
     It is 0 where there is no such cell, or where either of the two is air.
     """
-    along = -1 - axis
-    slope = jnp.diff(model, axis=along) * mesh.along(axis, 1 / np.diff(mesh.centres[axis])).astype(
-        model.dtype
-    )
-    if mesh.ground is not None:
-        rock = np.s_[..., :-1, *[slice(None)] * axis], np.s_[..., 1:, *[slice(None)] * axis]
-        slope = jnp.where(mesh.active[rock[0]] & mesh.active[rock[1]], slope, 0)
-    widths = [(0, 0)] * model.ndim
-    widths[along] = (0, 1)
-    return jnp.pad(slope, widths)
+    # Every axis takes slices of the same padded array, which is then made once.
+    padded = jnp.pad(model, [(0, 0)] * (model.ndim - mesh.ndim) + [(0, 1)] * mesh.ndim)
+    here = [slice(-1)] * mesh.ndim
+    beyond = [slice(1, None) if a == axis else slice(-1) for a in reversed(range(mesh.ndim))]
+    rate = mesh.along(axis, np.r_[1 / np.diff(mesh.centres[axis]), 0]).astype(model.dtype)
+    slope = (padded[..., *beyond] - padded[..., *here]) * rate
+    if mesh.ground is None:
+        return slope
+    air = mesh.air if axis == mesh.ndim - 1 else np.maximum(mesh.air, np.roll(mesh.air, -1, -1 - axis))
+    return jnp.where(jax.lax.broadcasted_iota(jnp.int32, mesh.shape, 0) >= air, slope, 0)
 
 
 def gradient(model: Model, mesh: Mesh) -> list[Model]:

@@ -1,6 +1,7 @@
 """An approximate inverse of a regulariser and a potential field's misfit, in the mesh's own modes."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -59,10 +60,11 @@ def smoother(
         return smallness + sum(smoothness[i] * mesh.along(i, a.astype(dtype)) for i, a in enumerate(by_axis))
 
     def rotate(x: Model, matrices: list[np.ndarray]) -> Model:
-        for axis, matrix in enumerate(matrices):
-            cells = "zyx"[3 - 1 - axis :]
-            x = jnp.einsum(f"...{cells},{cells[0]}k->...k{cells[1:]}", x, matrix.astype(dtype))
-        return x
+        # Each product takes the last axis and puts it first, so nothing is transposed in between.
+        shape = x.shape
+        for matrix in matrices:
+            x = jax.lax.dot_general(matrix.astype(dtype), x.reshape(-1, len(matrix)), (((0,), (1,)), ((), ())))
+        return x.reshape(math.prod(map(len, matrices)), -1).T.reshape(shape)
 
     scale = (
         ratio(1.0, cell_measure(mesh, dtype))

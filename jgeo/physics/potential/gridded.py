@@ -4,20 +4,20 @@ from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float, UInt
 
 from jgeo.physics.potential.convolution import Convolution, Lattice
 from jgeo.physics.potential.geometry import Geometry
 from jgeo.physics.potential.prism import Kernel
-from jgeo.physics.potential.product import Cells, Plan, Product
+from jgeo.physics.potential.product import Cells, Plan, Product, pick
 
 
 class Gridded(Product):
     convolution: Convolution
-    index: Int[Array, " n"]
+    index: UInt[Array, " n"]
 
     def __call__(self, model: Cells) -> Float[Array, " n"]:
-        return self.convolution(model).ravel()[self.index]
+        return pick(self.convolution(model).ravel(), self.index)
 
     def squares(self, weights: Float[Array, " n"], like: Cells) -> Cells:
         return jax.grad(lambda m: weights @ self.convolution.squared(m).ravel()[self.index])(like)
@@ -64,6 +64,6 @@ def plan_gridded(geometry: Geometry, kernel: Kernel, dtype: Any) -> Plan | None:
 
     def build() -> Gridded:
         index = np.ravel_multi_index((plane, steps[1], steps[0]), (len(planes), *points))
-        return Gridded(lattice.convolution(kernel, dtype), jax.device_put(index))
+        return Gridded(lattice.convolution(kernel, dtype), jax.device_put(index.astype(np.uint32)))
 
     return Plan("fft", *lattice.price(kernel, np.dtype(dtype).itemsize), build)

@@ -10,7 +10,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, UInt
 
 from jgeo.physics.potential.prism import Kernel, namespace
 
@@ -60,6 +60,11 @@ def tabulate(kernel: Kernel, fill: Callable[[Kernel], np.ndarray]) -> Array:
         return jax.device_put(fill(kernel), may_alias=True)
     table = fill(kernel.basis())
     return jnp.tensordot(kernel.weights.astype(table.dtype), table, axes=1)
+
+
+def pick(values: Float[Array, " m"], index: UInt[Array, " n"]) -> Float[Array, " n"]:
+    """values[index], for an index that is known to be in range: its checks would be compiled too."""
+    return values.at[index].get(mode="promise_in_bounds")
 
 
 def aligned(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
