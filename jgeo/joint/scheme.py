@@ -160,14 +160,16 @@ class Scheme(Iterative):
         move anomalies, but not add to them: the data fix a body's net strength, so models that swell have
         grown parts that cancel, as a shallow body does when it is forced on a deep one. Compact models are
         exempt, since any move swells them. Once a weight has been kept, swelling ends the run, as a lower
-        weight would add next to nothing.
+        weight would add next to nothing. So does a step that leaves no room for another of its size.
         """
         plan, automatic = self.schedule, system.weight is None
         keep = system.fitted(trial.predicted) & (trial.coupling < state.coupling)
         swollen = jnp.asarray(False)
         if automatic and self.reduction is None and system.smooth and not system.base.guides:
-            swollen = keep & (system.growth(trial.unknowns) > plan.growth)
-            keep &= ~swollen
+            before, now = system.growth(state.unknowns), system.growth(trial.unknowns)
+            foreseen = now + (state.weight > 0) * jnp.maximum(now - before, 0)
+            swollen = keep & (foreseen > plan.growth)
+            keep &= now <= plan.growth
         slow = automatic & (trial.coupling > plan.slow * state.coupling) & (state.coupling < plan.begun)
         setbacks = state.setbacks + (~keep | slow)
         factor = jnp.where(keep, jnp.where(strained & automatic, plan.gentle, plan.heating), 1 / plan.cooling)

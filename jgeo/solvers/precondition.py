@@ -60,11 +60,11 @@ def smoother(
         return smallness + sum(smoothness[i] * mesh.along(i, a.astype(dtype)) for i, a in enumerate(by_axis))
 
     def rotate(x: Model, matrices: list[np.ndarray]) -> Model:
-        # Each product takes the last axis and puts it first, so nothing is transposed in between.
-        shape = x.shape
-        for matrix in matrices:
-            x = jax.lax.dot_general(matrix.astype(dtype), x.reshape(-1, len(matrix)), (((0,), (1,)), ((), ())))
-        return x.reshape(math.prod(map(len, matrices)), -1).T.reshape(shape)
+        # Each product takes the first axis and puts it last, so nothing is transposed in between.
+        shape, x = x.shape, x.reshape(-1, math.prod(map(len, matrices))).T
+        for matrix in reversed(matrices):
+            x = jnp.tensordot(x.reshape(len(matrix), -1), matrix.astype(dtype), (0, 0))
+        return x.reshape(shape)
 
     scale = (
         ratio(1.0, cell_measure(mesh, dtype))
