@@ -4,6 +4,10 @@ import importlib
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
+from jgeo.imports import import_quickly
+
+import_quickly("jgeo.runtime", "equinox")
+
 from jgeo import runtime
 
 runtime.configure()

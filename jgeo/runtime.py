@@ -68,3 +68,10 @@ def keep_compiled_code() -> None:
         jax.config.update("jax_compilation_cache_dir", str(folder))
     if "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS" not in os.environ:
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)  # the small programs add up
+
+
+def compiled_code_folder(name: str) -> Path | None:
+    """The folder of this name among the kept programs, if those are on and in the local file system."""
+    folder = jax.config.values["jax_compilation_cache_dir"]
+    on = jax.config.values["jax_enable_compilation_cache"] and folder and "://" not in folder
+    return Path(folder) / name if on else None

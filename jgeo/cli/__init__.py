@@ -15,7 +15,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from jgeo.errors import InputError
-from jgeo.runtime import keep_compiled_code
+from jgeo.objective.traces import keep_traces
+from jgeo.runtime import compiled_code_folder, keep_compiled_code
 
 __all__ = ["main"]
 
@@ -122,6 +123,7 @@ def _set_up_process(command: str) -> None:
         threading.Thread(target=_import_ahead).start()
     if command != "info":
         keep_compiled_code()
+        keep_traces(compiled_code_folder("traces"))
     if hasattr(sys.stdout, "reconfigure"):  # a console without Greek letters must not end the run
         sys.stdout.reconfigure(errors="replace")
 

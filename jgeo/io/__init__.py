@@ -51,6 +51,7 @@ def __getattr__(name: str) -> Any:
         for module in (
             "formats.sgt",
             "formats.ubc_meshes",
+            "formats.vtk",
             "tables",
             "rocks",
             "surveys",
@@ -59,7 +60,6 @@ def __getattr__(name: str) -> Any:
             "grids",
             "lines",
             "results",
-            "formats.vtk",
             "exports.table",
             "exports.slices",
             "exports.workspace",

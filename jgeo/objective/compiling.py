@@ -9,6 +9,7 @@ import contextvars
 import copy
 import functools
 import hashlib
+import os
 import threading
 from collections.abc import Callable, Iterator
 from numbers import Number
@@ -22,12 +23,17 @@ from jaxtyping import PyTree
 
 from jgeo.mesh import Mesh
 from jgeo.objective.checks import traced
+from jgeo.objective.traces import kept
 from jgeo.physics.operator import Wrapped
 
 Tree = TypeVar("Tree")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-LEAN = {"xla_disable_hlo_passes": "tree_reduction_rewriter", "xla_cpu_parallel_codegen_split_count": 4}
+PARTS = min(2 * (os.cpu_count() or 1), 32)
+# Compiling takes about as long for each kernel. A sum as a tree is three kernels, where a plain one joins the
+# kernel before it; and each part of a split module has its own start-up.
+LEAN = {"xla_disable_hlo_passes": "tree_reduction_rewriter", "xla_cpu_parallel_codegen_split_count": PARTS}
+HASTY = LEAN | {"xla_backend_optimization_level": 0}
 
 _values_only = contextvars.ContextVar("values_only", default=False)
 _unoptimised = contextvars.ContextVar("unoptimised", default=False)
@@ -134,8 +140,7 @@ def compiled(function: Function) -> Function:
         finally:
             _values_only.reset(token)
 
-    lean, full = eqx.filter_jit(plainly, compiler_options=LEAN), eqx.filter_jit(function)
-    hasty = eqx.filter_jit(plainly, compiler_options=LEAN | {"xla_backend_optimization_level": 0})  # type: ignore[call-overload]
+    lean, hasty, full = kept(plainly, LEAN), kept(plainly, HASTY), eqx.filter_jit(function)
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:

@@ -3,7 +3,6 @@
 import warnings
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -100,7 +99,7 @@ def _start(problem: Problem, solver: Solver, alpha: Scalar | None, optional: boo
     return begin(solver, state.replace(done=state.done | ~problem.valid()))
 
 
-@eqx.filter_jit
+@compiled
 def finish(problem: Problem, run: Run) -> Result:
     """The result of a run."""
     state = run.state

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jgeo.mesh import Mesh
-from jgeo.objective.checks import traced
+from jgeo.objective.checks import on_device, traced
 from jgeo.objective.parameters import Layout
 from jgeo.objective.problem import Problem
 
@@ -43,7 +43,8 @@ class Outcome(eqx.Module):
     @property
     def fitted(self) -> Bool[Array, "*batch"]:
         """Whether χ² is within the target."""
-        return self.code <= STATUSES.index("iteration limit")
+        code = self.code if traced(self.code) else np.asarray(self.code)  # which compiles nothing
+        return on_device(code <= STATUSES.index("iteration limit"))
 
     @property
     def history(self) -> dict[str, Any]:
