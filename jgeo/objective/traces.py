@@ -136,6 +136,8 @@ def _program(stored: bytearray, layout: dict[str, Any], options: dict[str, Any])
     def program(parts: list[Any]) -> Any:
         made = zip(run(*filter(eqx.is_array, parts)), layout["weak"], strict=True)
         # Storing a program drops its weak types, without which float32 would not stay float32.
-        return filled(layout["bones"], [*parts, *(jax.device_put(x.item()) if weak else x for x, weak in made)])
+        return filled(
+            layout["bones"], [*parts, *(jax.device_put(x.item()) if weak else x for x, weak in made)]
+        )
 
     return program

@@ -13,28 +13,33 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int, UInt
 from numpy.lib.stride_tricks import sliding_window_view
 
 from jgeo.physics.potential.blocks import DOWN, Blocks
 from jgeo.physics.potential.facets import FACET_NODES, Facets
 from jgeo.physics.potential.geometry import Geometry
-from jgeo.physics.potential.interpolation import Windows
 from jgeo.physics.potential.prism import Kernel, namespace
 from jgeo.physics.potential.product import (
     CHUNK,
     Cells,
     Plan,
     Product,
+    aligned,
     in_parallel,
     node_seconds,
+    pick,
     slices,
     tabulate,
 )
 from jgeo.physics.potential.scattered import SINGLE_ABOVE, core
+from jgeo.physics.potential.windows import Windows
 
 REACH = 6.0  # cells from which a block is accurate to 1e-3; its error falls with the cube of distance
 NUDGE = 1e-6  # of a cell
+MIDDLE = 7  # columns across, beyond which a cut cell's sensitivity is taken to follow its volume
+
+Table = tuple[list[np.ndarray], np.ndarray]  # each window's first row and column, and the entries
 
 
 class Cut(Product):
@@ -57,7 +62,7 @@ class Cut(Product):
     corners: Int[Array, "rows columns 3"]
     volumes: Float[Array, "top rows columns"]
     near: tuple[Windows, ...] | None
-    rows: Int[Array, " n"]
+    rows: UInt[Array, " n"]
 
     def _is_top(self, layers: int) -> Bool[Array, "top layers rows columns"]:
         return (np.arange(layers) - np.arange(len(self.blocks))[:, None])[:, :, None, None] == self.air
@@ -69,7 +74,7 @@ class Cut(Product):
         return jnp.pad(model, ((0, 0), (self.extra, 0), (0, 0), (0, 0)))
 
     def _by_station(self, values: Array) -> Float[Array, " n"]:
-        return jnp.pad(values, (0, 1))[self.rows]
+        return pick(jnp.pad(values, (0, 1)), self.rows)
 
     def __call__(self, model: Cells) -> Float[Array, " n"]:
         top = self._top(model)
@@ -99,6 +104,7 @@ class Near(NamedTuple):
     """The stations that have ground within reach, and an equal window of columns around each."""
 
     stations: Int[np.ndarray, " close"]
+    homes: list[np.ndarray]
     corners: list[np.ndarray]
     shape: tuple[int, ...]
 
@@ -129,50 +135,68 @@ class Near(NamedTuple):
         if len(close):  # near the ground the data are strong, and the same error counts for less
             height = np.median(np.abs(depths[geometry.air[*home]] - points[:, 2])[close])
             corners, shape = window(min(REACH * size, size * (2 + math.floor(1.5 * height / size + 0.5))))
-        return cls(close, [corner[close] for corner in corners], shape)
+        return cls(close, [at[close] for at in home], [corner[close] for corner in corners], shape)
 
-    def tables(self, blocks: Blocks, values: np.ndarray, kernel: Kernel, dtype: Any) -> list[np.ndarray]:
-        """The corrections, the whole cells' field and the cut cells', each as `Windows` holds it."""
+    def tables(self, blocks: Blocks, values: np.ndarray, kernel: Kernel, dtype: Any) -> list[Table]:
+        """The corrections; and in the middle of each window, the whole cells' field and the cut cells'."""
         geometry, count = blocks.geometry, len(blocks.slots)
-        box = count, *self.shape
-        blanks = [Windows.blank(kernel.channels, len(self.stations), box, dtype) for _ in range(3)]
-        values = np.moveaxis(values, 0, 2).reshape(*values.shape[1:3], count, -1)
+        middle = [min(size, MIDDLE) for size in self.shape]
+        insets = [
+            np.clip(home - m // 2 - corner, 0, size - m)
+            for home, corner, size, m in zip(self.homes, self.corners, self.shape, middle, strict=True)
+        ]
+        made = [
+            aligned((kernel.channels, len(self.stations), count, *shape), dtype)
+            for shape in (self.shape, middle, middle)
+        ]
+        values = np.moveaxis(values, 0, 2).reshape(geometry.air.size, count, -1)
+        values = values.astype(np.float32 if kernel.single else float)
 
         def work(part: slice) -> None:
             points = geometry.points[self.stations[part]]
             station = np.arange(len(points))[:, None, None]
-            j = self.corners[0][part, None, None] + np.arange(self.shape[0])[:, None]
-            i = self.corners[1][part, None, None] + np.arange(self.shape[1])
+            j, i = _window(self.corners, part, self.shape)
+            column = j * geometry.shape[2] + i
 
-            slots = np.moveaxis(blocks.slots[:, j, i], 0, 1)
+            slots = np.moveaxis(blocks.slots.reshape(count, -1).take(column, 1), 0, 1)
             used = slots >= 0
             gain = np.zeros((kernel.channels, *slots.shape))
-            gain[:, used] = blocks.facets.field(kernel, points.T[:, np.nonzero(used)[0]], slots[used])
+            gain[:, used] = blocks.facets.field(kernel, points.T.take(np.nonzero(used)[0], 1), slots[used])
             gain[:, :, :-1] -= gain[:, :, 1:]
 
-            corners = blocks.corners[:, j, i]
-            sizes = np.ptp(corners, axis=(2, 3)).max(axis=1) + blocks.shape
-            starts = np.minimum(corners.min(axis=(2, 3)), (geometry.shape - sizes)[:, None])
+            corners = blocks.corners.reshape(3, -1).take(column, 1)
+            least = corners.min(axis=(2, 3))
+            sizes = (corners.max(axis=(2, 3)) - least).max(axis=1) + blocks.shape
+            starts = np.minimum(least, (geometry.shape - sizes)[:, None])
             axes = zip(geometry.edges, starts[::-1], sizes[::-1], points.T, strict=True)
             cells = kernel.cells(*(e[s[:, None] + np.arange(n + 1)] - at[:, None] for e, s, n, at in axes))
             starts = starts[..., None, None]
             top, south, west = corners - starts
             around = sliding_window_view(cells, blocks.shape, axis=(2, 3, 4))[:, station, top, south, west]
-            spread = np.einsum("csjib,sjitb->cstji", around.reshape(*around.shape[:4], -1), values[j, i])
+            around = around.reshape(*around.shape[:4], -1)
+            made[0][:, part] = gain - np.einsum("csjib,sjitb->cstji", around, values.take(column, 0))
 
-            layer = np.minimum(
-                geometry.air[j, i] + np.arange(count)[:, None, None, None], geometry.shape[0] - 1
-            )
-            whole = np.moveaxis(cells[:, station, layer - starts[0], j - starts[1], i - starts[2]], 1, 2)
-            for (_, rows), table in zip(blanks, (gain - spread, whole, whole + gain), strict=True):
-                rows[:, part] = table
+            north, east = _window(insets, part, middle)
+            j, i = j[:, :1] + north, i[..., :1] + east
+            rank = np.arange(count)[:, None, None, None]
+            layer = np.minimum(geometry.air[j, i] + rank, geometry.shape[0] - 1)
+            whole = cells[:, station, layer - starts[0], j - starts[1], i - starts[2]]
+            made[1][:, part] = whole.swapaxes(1, 2)
+            made[2][:, part] = (whole + gain[:, station, rank, north, east]).swapaxes(1, 2)
 
         in_parallel(work, slices(len(self.stations), 2 * CHUNK // self.nodes(blocks)))
-        return [table for table, _ in blanks]
+        inner = list(map(np.add, self.corners, insets))
+        return list(zip((self.corners, inner, inner), made, strict=True))
 
     def nodes(self, blocks: Blocks) -> int:
         """Roughly how many corner functions a station takes."""
         return math.prod(self.shape) * (FACET_NODES + 3 * blocks.shape[0])
+
+
+def _window(corners: list[np.ndarray], part: slice, shape: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The rows and the columns in these stations' windows, to broadcast as (station, row, column)."""
+    south, west = (corner[part, None, None] for corner in corners)
+    return south + np.arange(shape[0])[:, None], west + np.arange(shape[1])
 
 
 def _least(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
@@ -206,12 +230,11 @@ def plan_cut(
             concrete = kernel if namespace(kernel.weights) is np else kernel.basis()
             concrete = concrete.within(accuracy) if memory > SINGLE_ABOVE else concrete
             storage = np.float32 if concrete.single else dtype
-            corners = [np.zeros(close, int), *near.corners]
             tables = tuple(
-                Windows.of(corners, tabulate(kernel, lambda _, table=table: table))  # type: ignore[misc]
-                for table in near.tables(blocks, values, concrete, storage)
+                Windows.of([np.zeros(close, int), *corners], tabulate(kernel, lambda _, table=table: table))  # type: ignore[misc]
+                for corners, table in near.tables(blocks, values, concrete, storage)
             )
-        rows = np.full(count, close, np.int32)
+        rows = np.full(count, close, np.uint32)
         rows[near.stations] = np.arange(close)
         volumes = np.ones(blocks.slots.shape)
         thickness = np.diff(depths)[np.minimum(geometry.air, len(depths) - 2)]
@@ -223,7 +246,7 @@ def plan_cut(
     spread = blocks.slots.size * math.prod(blocks.shape)
     entries = kernel.channels * close * len(blocks.slots) * math.prod(near.shape)
     setup = 2e-8 * spread + close * near.nodes(blocks) * node_seconds(kernel)
-    product, memory = 2e-9 * (kernel.channels * spread + entries), 24 * (spread + entries)
+    product, memory = 2e-9 * (kernel.channels * spread + entries), 24 * spread + 16 * entries
     return [
         plan
         and Plan(

@@ -64,16 +64,18 @@ class Facets(eqx.Module):
     def buried(self) -> slice:
         return slice(len(self.below) - len(self.above), None)
 
-    def field(self, kernel: Kernel, points: Any, chosen: Any = slice(None)) -> Any:
+    def field(self, kernel: Kernel, points: Any, chosen: Any = None) -> Any:
         """What the cell below each `chosen` facet gains, and the cell above it loses: (channels, ...).
 
         Args:
             points: the stations' three coordinates, each of which broadcasts against those facets.
         """
         xp = namespace(self, points)
-        spare = (None,) * (points.ndim - 2)
-        x, y = (self.sides[axis][:, chosen][:, *spare] - points[axis] for axis in range(2))
-        (centre, p, q), twist = self.planes[:, chosen], self.twists[chosen]
+        sides, planes, twist, level = self.sides, self.planes, self.twists, self.levels
+        if chosen is not None:  # indexing would put the facets' axis first in memory, and the pairs innermost
+            sides, planes, twist, level = (x.take(chosen, axis=-1) for x in (sides, planes, twist, level))
+        x, y = (sides[axis][:, *(None,) * (points.ndim - 2)] - points[axis] for axis in range(2))
+        centre, p, q = planes
         east, north = -(x[0] + x[1]) / 2, -(y[0] + y[1]) / 2  # the station, from the column's centre
         depth = centre - points[2] + p * east + q * north
         if kernel.ndim == 3:
@@ -85,4 +87,4 @@ class Facets(eqx.Module):
             depth = depth + twist * (b * east + a * north - a * b)
             p, q = p + twist * b, q + twist * a
         depth = xp.where(xp.abs(depth) < ON_FACE, 0.0, depth)
-        return kernel.wedges(x, y, self.levels[chosen] - points[2], (depth, p, q))
+        return kernel.wedges(x, y, level - points[2], (depth, p, q))

@@ -3,15 +3,12 @@
 import math
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Float, Int
 
 from jgeo.physics.potential.product import aligned
-
-BATCH = 200_000  # table entries in one step of a `Windows` product
+from jgeo.physics.potential.windows import Windows
 
 
 class Stencil(NamedTuple):
@@ -34,49 +31,12 @@ class Stencil(NamedTuple):
         return cls(first, weights)
 
 
-class Windows(eqx.Module):
-    """A sparse matrix whose every row is a box of entries, all boxes of one size.
-
-    Rows come in equal batches; those that fill up the last batch are zero.
-    """
-
-    corners: Int[Array, "batches rows 3"]
-    table: Float[Array, "channels batches rows layers north east"]
-    count: int = eqx.field(static=True)
-
-    @staticmethod
-    def blank(channels: int, count: int, box: tuple[int, ...], dtype: Any) -> tuple[np.ndarray, np.ndarray]:
-        """A zero table, and a view of it as (channels, count, *box) to fill."""
-        batches = math.ceil(count / max(1, BATCH // math.prod(box)))
-        table = aligned((channels, batches, math.ceil(count / batches), *box), dtype)
-        return table, table.reshape(channels, -1, *box)[:, :count]
-
-    @classmethod
-    def of(cls, corners: list[np.ndarray], table: Array) -> "Windows":
-        padded = np.zeros((*table.shape[1:3], 3), np.int32)
-        padded.reshape(-1, 3)[: len(corners[0])] = np.stack(corners, axis=1)
-        return cls(jax.device_put(padded), table, len(corners[0]))
-
-    @classmethod
-    def interpolating(cls, stencils: list[Stencil], dtype: Any) -> "Windows":
-        z, y, x = (stencil.weights for stencil in stencils)
-        table, rows = cls.blank(1, len(z), (z.shape[1], y.shape[1], x.shape[1]), dtype)
-        np.multiply((z[:, :, None] * y[:, None])[..., None], x[:, None, None], out=rows[0])
-        return cls.of([stencil.first for stencil in stencils], jax.device_put(table, may_alias=True))
-
-    def __call__(self, values: Float[Array, "channels a b c"], power: int = 1) -> Float[Array, " n"]:
-        """The product with `values`, after raising each entry to `power`."""
-        box = self.table.shape[3:]
-        numbers = jax.lax.GatherDimensionNumbers((0, 2, 3, 4), (), (1, 2, 3))
-
-        @jax.checkpoint  # or the transpose would copy the table
-        def batch(index: Array) -> Array:
-            boxes = jax.lax.gather(
-                values, self.corners[index], numbers, (len(values), *box), mode="promise_in_bounds"
-            )
-            return jnp.sum(self.table[:, index].astype(values.dtype) ** power * boxes, axis=(0, 2, 3, 4))
-
-        return jax.lax.map(batch, np.arange(len(self.corners), dtype=np.uint32)).ravel()[: self.count]
+def interpolating(stencils: list[Stencil], dtype: Any) -> Windows:
+    """The matrix from a lattice's nodes to the stations."""
+    z, y, x = (stencil.weights for stencil in stencils)
+    table = aligned((1, len(z), z.shape[1], y.shape[1], x.shape[1]), dtype)
+    np.multiply((z[:, :, None] * y[:, None])[..., None], x[:, None, None], out=table[0])
+    return Windows.of([stencil.first for stencil in stencils], jax.device_put(table, may_alias=True))
 
 
 class Axis(NamedTuple):

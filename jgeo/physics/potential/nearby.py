@@ -7,9 +7,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from jgeo.physics.potential.geometry import Geometry
-from jgeo.physics.potential.interpolation import Axis, Stencil, Windows
+from jgeo.physics.potential.interpolation import Axis, Stencil
 from jgeo.physics.potential.prism import Kernel
-from jgeo.physics.potential.product import CHUNK, in_parallel, slices, tabulate
+from jgeo.physics.potential.product import CHUNK, aligned, in_parallel, slices, tabulate
+from jgeo.physics.potential.windows import Windows
 
 
 class Boxes(NamedTuple):
@@ -100,7 +101,7 @@ def corrections(
     jobs = [members[part] for members in groups for part in slices(len(members), 2 * CHUNK // boxes.nodes)]
 
     def fill(kernel: Kernel) -> np.ndarray:
-        table, rows = Windows.blank(kernel.channels, len(top), boxes.shape, dtype)
+        table = aligned((kernel.channels, len(top), *boxes.shape), dtype)
         depths = geometry.edges[2][: top.max() + layers + 1]
         local = np.stack([kernel.cells(east.edges, north.edges, depths - z) for z in planes], axis=1)
 
@@ -111,7 +112,7 @@ def corrections(
             field = np.einsum("sp,cpk->csk", z, block.reshape(*block.shape[:2], -1))
             field = field.reshape(*field.shape[:2], -1, x.shape[1]) @ x
             field = y.swapaxes(1, 2)[:, None] @ field.reshape(*field.shape[:2], layers, y.shape[1], -1)
-            rows[:, chosen] = boxes.exact(geometry, kernel, chosen) - field
+            table[:, chosen] = boxes.exact(geometry, kernel, chosen) - field
 
         in_parallel(work, jobs)
         return table
@@ -170,13 +171,13 @@ class Hole(NamedTuple):
             return np.sqrt(np.einsum("si,sic->sc", np.clip(stencil.weights[part], 0, 1), overlap))
 
         def fill(kernel: Kernel) -> np.ndarray:
-            table, rows = Windows.blank(kernel.channels, len(geometry.points), boxes.shape, dtype)
+            table = aligned((kernel.channels, len(geometry.points), *boxes.shape), dtype)
 
             def work(part: slice) -> None:
                 axes = zip(boxes.edges(geometry, part), self.spans, stencils[::-1], strict=True)
                 x, y, z = (share(*axis, part) for axis in axes)
                 scale = z[:, :, None, None] * y[:, None, :, None] * x[:, None, None]
-                rows[:, part] = scale * boxes.exact(geometry, kernel, part)
+                table[:, part] = scale * boxes.exact(geometry, kernel, part)
 
             in_parallel(work, slices(len(geometry.points), CHUNK // boxes.nodes))
             return table

@@ -15,7 +15,7 @@ from jaxtyping import Array, Float, UInt
 from jgeo.physics.potential.prism import Kernel, namespace
 
 Cells = Float[Array, "channels layers rows columns"]
-CHUNK = 60_000  # nodes evaluated at once on the host: their temporaries stay in the cache
+CHUNK = 300_000  # nodes evaluated at once on the host; with fewer, threads wait for the interpreter's lock
 
 
 class Product(eqx.Module):

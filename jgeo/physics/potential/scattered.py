@@ -12,20 +12,21 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float, UInt
 
 from jgeo.physics.potential.convolution import Convolution, Lattice
 from jgeo.physics.potential.geometry import Geometry
-from jgeo.physics.potential.interpolation import Axis, Stencil, Windows, planes_for
+from jgeo.physics.potential.interpolation import Axis, Stencil, interpolating, planes_for
 from jgeo.physics.potential.nearby import Boxes, Hole, corrections
 from jgeo.physics.potential.prism import Kernel
-from jgeo.physics.potential.product import Cells, Plan, Product, node_seconds
+from jgeo.physics.potential.product import Cells, Plan, Product, node_seconds, pick
+from jgeo.physics.potential.windows import Windows
 
 # Accuracy met: (points of interpolation an axis, radius of the exact table in cells).
 RULES = {1e-2: (4, 4), 1e-3: (6, 5), 1e-4: (6, 8), 1e-5: (8, 9), 1e-6: (10, 11)}
 COARSENING = 4
 HOLE = 2  # cells
-SINGLE_ABOVE = 2e8  # bytes of tables; larger ones are stored, though not applied, in float32
+SINGLE_ABOVE = 2e7  # bytes of tables; larger ones are stored, though not applied, in float32
 
 Spread = list[tuple[Any, Any]]  # terms of matrices along (northing, easting); None is the identity
 
@@ -64,13 +65,13 @@ class Scattered(Product):
     near: Windows | None
     hole: tuple[Array, ...]
     filling: Windows | None
-    rank: Int[Array, " n"]
+    rank: UInt[Array, " n"]
 
     def __call__(self, model: Cells) -> Float[Array, " n"]:
         parts = [tier(model) for tier in self.tiers]
         if self.near is not None:
-            parts.append(jnp.pad(self.near(model), (0, len(self.rank) - self.near.count)))
-        return sum(parts[1:], parts[0])[self.rank]
+            parts.append(jnp.pad(self.near(model), (0, len(self.rank) - len(self.near.corners))))
+        return pick(sum(parts[1:], parts[0]), self.rank)
 
     def squares(self, weights: Float[Array, " n"], like: Cells) -> Cells:
         def total(model: Cells) -> Array:
@@ -208,9 +209,9 @@ def plan_scattered(geometry: Geometry, kernel: Kernel, accuracy: float, dtype: A
             Tier(
                 layout.spread(order, dtype),
                 lattice.convolution(kernel, storage),
-                Windows.interpolating(fine[i], storage),
+                interpolating(fine[i], storage),
                 layout.spread(2, dtype, max(3 * spacing, depths[-1] / 2 - points[:, 2].mean())),
-                Windows.interpolating(rough[i], storage),
+                interpolating(rough[i], storage),
             )
             for i, (layout, lattice) in enumerate(zip(layouts, lattices, strict=True))
         ]
@@ -221,7 +222,7 @@ def plan_scattered(geometry: Geometry, kernel: Kernel, accuracy: float, dtype: A
         hole = Hole.around(axes, planes, depths, HOLE * spacing)
         masks = jax.device_put(hole.masks(axes, depths, lattices[0].spectra_shape))
         filling = hole.filling(inner, tabled, rough[0], storage)
-        return Scattered(tiers, near, masks, filling, jax.device_put(np.argsort(ranked)))
+        return Scattered(tiers, near, masks, filling, jax.device_put(np.argsort(ranked).astype(np.uint32)))
 
     setup, product, memory = price(storage.itemsize)
     return Plan("fft-interpolated", setup, product, memory, build)
