@@ -1,6 +1,8 @@
 """What every way of multiplying by the sensitivity matrix G has in common."""
 
 import abc
+import contextlib
+import ctypes
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -15,7 +17,7 @@ from jaxtyping import Array, Float, UInt
 from jgeo.physics.potential.prism import Kernel, namespace
 
 Cells = Float[Array, "channels layers rows columns"]
-CHUNK = 300_000  # nodes evaluated at once on the host; with fewer, threads wait for the interpreter's lock
+CHUNK = 150_000  # nodes evaluated at once on the host; with fewer, threads wait for the interpreter's lock
 
 
 class Product(eqx.Module):
@@ -79,6 +81,8 @@ def in_parallel(work: Callable[[Any], None], items: Iterable[Any]) -> None:
     """NumPy releases the interpreter's lock, so threads share the set-up among the cores."""
     with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
         list(pool.map(work, items))
+    with contextlib.suppress(OSError, AttributeError, TypeError):  # only glibc has it, and needs it
+        ctypes.CDLL(None).malloc_trim(0)  # or the threads' heaps keep what their temporaries took
 
 
 def slices(count: int, size: int) -> list[slice]:
