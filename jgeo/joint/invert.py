@@ -21,7 +21,15 @@ from jgeo.joint.scheme import Scheme
 from jgeo.joint.sequential import Sequential
 from jgeo.joint.system import System
 from jgeo.objective.checks import cast, require, traced
-from jgeo.objective.compiling import anonymous, compiled, has_foreign_code, rehearsing, stamp
+from jgeo.objective.compiling import (
+    anonymous,
+    bookkeeping,
+    compiled,
+    has_foreign_code,
+    rehearsing,
+    stamp,
+    unoptimised,
+)
 from jgeo.objective.couplings import cross_gradient
 from jgeo.objective.problem import Problem
 from jgeo.solvers.invert import default_solver, finish, prepared, start
@@ -162,13 +170,18 @@ def _idle_step(
     _finish(system, run, separate, True)
 
 
+def _start(scheme: Scheme, problems: list[tuple[str, Problem]], *ingredients: Any) -> tuple[System, Run]:
+    with unoptimised(not scheme.solves_to_start and all(problem.linear for _, problem in problems)):
+        return _begin(scheme, problems, *ingredients)
+
+
 @compiled
-def _start(scheme: Scheme, *ingredients: Any) -> tuple[System, Run]:
+def _begin(scheme: Scheme, *ingredients: Any) -> tuple[System, Run]:
     system = _system(*ingredients)
     return system, begin(scheme, scheme.init(system))
 
 
-@compiled
+@bookkeeping
 def _finish(system: System, run: Run, separate: tuple[Result, ...], coupled: bool) -> JointResult:
     result = describe_joint(system, run, separate, system.trust, None if coupled else separate)
     sound = jnp.isfinite(system.unit) & ((system.unit >= 0) | system.physical)

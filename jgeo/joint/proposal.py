@@ -11,7 +11,7 @@ from jgeo.joint.objective import Unknowns
 from jgeo.joint.scheme import JointState, Scheme
 from jgeo.joint.system import System
 from jgeo.objective.checks import on_device, traced
-from jgeo.objective.compiling import compiled, replaced
+from jgeo.objective.compiling import bookkeeping, compiled, replaced
 from jgeo.objective.differences import Model
 from jgeo.objective.penalty import ratio, root
 from jgeo.objective.problem import Data, Problem
@@ -74,7 +74,7 @@ def _ask(scheme: Proposing, system: System, state: JointState) -> tuple[list[Req
     return asked, state.inner + inner
 
 
-@compiled
+@bookkeeping
 def _conclude(scheme: Proposing, system: System, run: Run, *answers: Any) -> Run:
     return recorded(run, scheme.conclude(system, *answers))
 

@@ -114,6 +114,7 @@ class Scheme(Iterative):
         default=None, converter=lambda r: float(r) if type(r) is int else r, kw_only=True
     )
     by_law: ClassVar[bool] = False  # whether it serves `invert_with_law`, and not `invert_joint`
+    solves_to_start: ClassVar[bool] = True  # whether `init` may run long enough to repay optimised code
 
     def __check_init__(self) -> None:
         if not isinstance(self.schedule, Schedule):

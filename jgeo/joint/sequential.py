@@ -1,6 +1,6 @@
 """The default scheme: reconcile the models' structures, then let each solver restore its own fit."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax
@@ -49,6 +49,7 @@ class Sequential(Proposing, Inexact):
     inner: int = count_field(60)
     tolerance: float = eqx.field(default=0.03, kw_only=True)
     opening: float = eqx.field(default=4.0, converter=float, kw_only=True)
+    solves_to_start: ClassVar[bool] = False
 
     def __check_init__(self) -> None:
         require("opening", self.opening, lambda x: x >= 1, "give a factor, 1 or more")

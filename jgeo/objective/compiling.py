@@ -154,11 +154,16 @@ def compiled(function: Function) -> Function:
 @contextlib.contextmanager
 def unoptimised(wanted: bool) -> Iterator[None]:
     """Here `compiled` programs compile in 0.4 of the time, and run several times slower. Not under `jit`."""
-    token = _unoptimised.set(wanted)
+    token = _unoptimised.set(wanted or _unoptimised.get())
     try:
         yield
     finally:
         _unoptimised.reset(token)
+
+
+def bookkeeping(function: Function) -> Function:
+    """`compiled` and `unoptimised`: for a few passes over the models, beside the hundreds of a solve."""
+    return unoptimised(True)(compiled(function))
 
 
 @contextlib.contextmanager

@@ -10,7 +10,7 @@ from jaxtyping import Scalar
 
 from jgeo.errors import InputError, OffTargetWarning
 from jgeo.objective.checks import on_device, traced
-from jgeo.objective.compiling import anonymous, compiled, has_foreign_code, replaced, stamp
+from jgeo.objective.compiling import anonymous, bookkeeping, compiled, has_foreign_code, replaced, stamp
 from jgeo.objective.problem import Problem
 from jgeo.solvers.balanced import Balanced
 from jgeo.solvers.gauss_newton import GaussNewton
@@ -99,7 +99,7 @@ def _start(problem: Problem, solver: Solver, alpha: Scalar | None, optional: boo
     return begin(solver, state.replace(done=state.done | ~problem.valid()))
 
 
-@compiled
+@bookkeeping
 def finish(problem: Problem, run: Run) -> Result:
     """The result of a run."""
     state = run.state
