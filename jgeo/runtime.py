@@ -9,9 +9,10 @@ import jax
 import jaxlib
 
 # LLVM's top level and its loop unrolling take a fifth of the compiling, and slow the eikonal sweeps down.
+# Its loop strength reduction takes another fifth, and gains 3% in a solve.
 LIGHTER = {
     "--xla_backend_optimization_level": "2",
-    "--xla_backend_extra_options": "xla_cpu_disable_loop_unrolling",
+    "--xla_backend_extra_options": "xla_cpu_disable_loop_unrolling,-disable-lsr",
 }
 OLDER = {
     # Nothing goes to YNNPACK. Its reductions read out of bounds after a pad, as in the transpose of a finite

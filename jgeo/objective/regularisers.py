@@ -48,7 +48,7 @@ class Regulariser(eqx.Module):
         return total(self.parts(model, mesh, jnp.asarray(weights, model.dtype), model))
 
     def __add__(self, other: "Regulariser | Callable[[Model], Array]") -> "Regulariser":
-        return Sum((self, as_regulariser(other)), (1.0, 1.0))
+        return Sum((self, as_regulariser(other)), (1, 1))  # which, unlike floats, are not traced
 
     def __mul__(self, weight: ScalarLike) -> "Regulariser":
         _require_weight("a regulariser's weight", weight)
