@@ -2,14 +2,12 @@
 
 import argparse
 import atexit
-import contextlib
 import gc
 import importlib
 import importlib.metadata
 import os
 import re
 import sys
-import threading
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -119,20 +117,12 @@ def _set_up_process(command: str) -> None:
     gc.freeze()
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
-    if command in ("demo", "invert"):
-        threading.Thread(target=_import_ahead).start()
+    sys.setswitchinterval(2e-4)  # so that a thread back from compiled code does not wait long for its turn
     if command != "info":
         keep_compiled_code()
         keep_traces(compiled_code_folder("traces"))
     if hasattr(sys.stdout, "reconfigure"):  # a console without Greek letters must not end the run
         sys.stdout.reconfigure(errors="replace")
-
-
-def _import_ahead() -> None:
-    """Load what the output needs, while the compiler and the solver leave the interpreter idle."""
-    for module in ("matplotlib.pyplot", "matplotlib.backends.backend_agg", "h5netcdf"):
-        with contextlib.suppress(Exception):  # the import that needs it will say what is wrong
-            importlib.import_module(module)
 
 
 def _say(level: str, message: object) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 import jgeo
 from jgeo import example
-from jgeo.cli.outputs import print_table
+from jgeo.cli.outputs import importing_ahead, print_table
 from jgeo.joint.members import members
 from jgeo.workflow import report
 from jgeo.workflow.folder import Folder
@@ -28,7 +28,8 @@ def run(args: argparse.Namespace) -> int:
     truth = example.two_blocks()
     surveys, problems = example.survey_over(truth)
     progress = sys.stderr.isatty()
-    coupled = jgeo.invert_joint(problems, progress=progress)
+    with importing_ahead():
+        coupled = jgeo.invert_joint(problems, progress=progress)
     bodies = jgeo.invert_joint(problems, prior="bodies", progress=progress)
 
     stages = {"separate": coupled.separate, "cross-gradient": members(coupled), "bodies": members(bodies)}

@@ -8,7 +8,7 @@ from typing import Any
 import jgeo
 from jgeo import JointResult, Result
 from jgeo.cli import inputs
-from jgeo.cli.outputs import print_table
+from jgeo.cli.outputs import importing_ahead, print_table
 from jgeo.joint.members import data_sets, members
 from jgeo.priors import NAMED
 from jgeo.priors.units import units_of
@@ -115,9 +115,10 @@ def run(args: argparse.Namespace) -> int:
         if args.prior != "learned":
             raise jgeo.InputError("--network is for the learned prior; give --prior learned too")
         chosen["prior"] = jgeo.Learned(args.network)
-    result = work.invert(
-        **chosen, threshold=inputs.by_name(args, "threshold", float), progress=sys.stderr.isatty()
-    )
+    with importing_ahead():
+        result = work.invert(
+            **chosen, threshold=inputs.by_name(args, "threshold", float), progress=sys.stderr.isatty()
+        )
     summary = work.write(args.out, result, vtk=args.vtk)
     _print_fit(result)
     if "inclination" in (vectors := summary["models"].get("magnetisation", {})):

@@ -1,10 +1,15 @@
 """Output: checks of files' names before any work, and tables on the screen."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import contextlib
+import importlib
+import threading
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from jgeo.errors import InputError
 from jgeo.workflow.folder import check_writable
+
+HEAD_START = 0.15  # seconds in which an inversion needs the interpreter itself
 
 
 def check_outputs(inputs: Iterable[str | None], outputs: Mapping[str, str | None]) -> None:
@@ -39,3 +44,21 @@ def print_table(rows: Sequence[Sequence[str]]) -> None:
         print(
             first.ljust(widths[0]), *(w.rjust(n) for w, n in zip(others, widths[1:], strict=True)), sep="  "
         )
+
+
+@contextlib.contextmanager
+def importing_ahead() -> Iterator[None]:
+    """Load what an inversion's files need, while the compiler and the solver leave the interpreter idle."""
+
+    def load() -> None:
+        for module in ("jgeo.plot", "matplotlib.backends.backend_agg", "jgeo.io.result_layout"):
+            with contextlib.suppress(Exception):  # the import that needs it will say what is wrong
+                importlib.import_module(module)
+
+    thread = threading.Timer(HEAD_START, load)
+    thread.start()
+    try:
+        yield
+    finally:
+        thread.cancel()
+        thread.join()

@@ -5,6 +5,7 @@ arguments. Code that was changed in a running process would go unseen, so only t
 """
 
 import contextlib
+import dataclasses
 import functools
 import hashlib
 import json
@@ -110,7 +111,7 @@ def _traced(function: Callable[..., Any], bones: Any, parts: list[Any], file: Pa
         return made
 
     try:
-        stored = jax.export.export(jax.jit(flat))(*filter(eqx.is_array, parts)).serialize()
+        stored = _unbound(jax.export.export(jax.jit(flat))(*filter(eqx.is_array, parts))).serialize()
     except (Undescribable, NotImplementedError, ValueError):  # such as a call to the host
         return None
     with contextlib.suppress(OSError), atomic_path(file) as temporary:  # noqa: SIM117
@@ -118,6 +119,14 @@ def _traced(function: Callable[..., Any], bones: Any, parts: list[Any], file: Pa
             archive.writestr("program", stored)
             archive.writestr("result.json", json.dumps(layout))
     return stored, layout
+
+
+def _unbound(program: jax.export.Exported) -> jax.export.Exported:
+    """Without its platform, which the key holds: to run a CPU's program, JAX would import SciPy's LAPACK."""
+    if "lapack" in program.mlir_module():
+        return program
+    unchecked = (jax.export.DisabledSafetyCheck.platform(),)
+    return dataclasses.replace(program, platforms=("any",), disabled_safety_checks=unchecked)
 
 
 def _read(file: Path) -> tuple[Any, Any] | None:
