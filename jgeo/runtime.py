@@ -8,21 +8,19 @@ from pathlib import Path
 import jax
 import jaxlib
 
-# LLVM's top level and its loop unrolling take a fifth of the compiling, and slow the eikonal sweeps down.
-# Its loop strength reduction takes another fifth, and gains 3% in a solve.
-LIGHTER = {
+COMMON = {
+    # LLVM's top level and its loop unrolling take a fifth of the compiling, and slow the eikonal sweeps down.
+    # Its loop strength reduction takes another fifth, and gains 3% in a solve.
     "--xla_backend_optimization_level": "2",
     "--xla_backend_extra_options": "xla_cpu_disable_loop_unrolling,-disable-lsr",
-}
-OLDER = {
-    # Nothing goes to YNNPACK. Its reductions read out of bounds after a pad, as in the transpose of a finite
-    # difference, and crash the process for some mesh shapes. Its float64 matrix products take twice as long.
+    # Nothing goes to YNNPACK. Its sums have their terms written out first, and its float64 matrix products
+    # take twice as long. In 0.10 its sums also read out of bounds after a pad, and crash for some meshes.
     "--xla_cpu_experimental_ynn_fusion_type": "",
-    # The older code generator compiles an inversion a quarter sooner, and its code runs as fast.
-    "--xla_cpu_use_fusion_emitters": "false",
 }
+# The older code generator compiles an inversion a quarter sooner, and its code runs as fast.
+OLDER = {"--xla_cpu_use_fusion_emitters": "false"}
 # By the jaxlib releases that they were tried on: XLA aborts on a flag that it does not know.
-FLAGS = {"0.10": OLDER | LIGHTER, "0.12": LIGHTER}
+FLAGS = {"0.10": COMMON | OLDER, "0.12": COMMON}
 
 
 def configure() -> None:

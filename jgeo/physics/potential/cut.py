@@ -49,7 +49,7 @@ class Cut(Product):
 
     Attributes:
         extra: layers of air that `whole` has above the mesh, where that has too few for a block.
-        blocks, corners: the values that each top cell puts into its column's block, and where that begins.
+        blocks: the values that each top cell puts into its column's block.
         volumes: of the cut cells over those of whole ones.
         near: tables of the corrections, of the whole cells' field, and of the cut cells'.
         rows: each station's row in those, or one past the last.
@@ -58,14 +58,13 @@ class Cut(Product):
     whole: Product
     extra: int = eqx.field(static=True)
     air: Int[Array, "rows columns"]
-    blocks: Float[Array, "top rows columns down north east"]
-    corners: Int[Array, "rows columns 3"]
+    blocks: Windows
     volumes: Float[Array, "top rows columns"]
     near: tuple[Windows, ...] | None
     rows: UInt[Array, " n"]
 
     def _is_top(self, layers: int) -> Bool[Array, "top layers rows columns"]:
-        return (np.arange(layers) - np.arange(len(self.blocks))[:, None])[:, :, None, None] == self.air
+        return (np.arange(layers) - np.arange(len(self.volumes))[:, None])[:, :, None, None] == self.air
 
     def _top(self, model: Cells) -> Float[Array, "channels top rows columns"]:
         return jnp.where(self._is_top(model.shape[1]), model[:, None], 0).sum(axis=2)
@@ -77,14 +76,9 @@ class Cut(Product):
         return pick(jnp.pad(values, (0, 1)), self.rows)
 
     def __call__(self, model: Cells) -> Float[Array, " n"]:
-        top = self._top(model)
-        blocks = self.blocks.astype(model.dtype)
-        values = sum(top[:, i, ..., None, None, None] * blocks[i] for i in range(len(blocks)))
-        numbers = jax.lax.ScatterDimensionNumbers((2, 3, 4, 5), (), (1, 2, 3))
-        spread = jax.lax.scatter_add(
-            self._padded(model), self.corners, jnp.moveaxis(values, 0, 2), numbers, mode="promise_in_bounds"
-        )
-        data = self.whole(spread)
+        top, whole = self._top(model), self._padded(model)
+        spread = [self.blocks.spread(cells.ravel(), (1, *whole.shape[1:])) for cells in top]
+        data = self.whole(whole + jnp.concatenate(spread))
         return data if self.near is None else data + self._by_station(self.near[0](top))
 
     def squares(self, weights: Float[Array, " n"], like: Cells) -> Cells:
@@ -226,10 +220,10 @@ def plan_cut(
 
     def build(plan: Plan) -> Cut:
         values, tables = blocks.values(), None
+        concrete = kernel if namespace(kernel.weights) is np else kernel.basis()
+        concrete = concrete.within(accuracy) if memory > SINGLE_ABOVE else concrete
+        storage = np.float32 if concrete.single else dtype
         if close:
-            concrete = kernel if namespace(kernel.weights) is np else kernel.basis()
-            concrete = concrete.within(accuracy) if memory > SINGLE_ABOVE else concrete
-            storage = np.float32 if concrete.single else dtype
             tables = tuple(
                 Windows.of([np.zeros(close, int), *corners], tabulate(kernel, lambda _, table=table: table))  # type: ignore[misc]
                 for corners, table in near.tables(blocks, values, concrete, storage)
@@ -239,9 +233,10 @@ def plan_cut(
         volumes = np.ones(blocks.slots.shape)
         thickness = np.diff(depths)[np.minimum(geometry.air, len(depths) - 2)]
         volumes[0] += (facets.levels - facets.planes[0])[blocks.slots[0]] / thickness
-        corners_last = np.moveaxis(blocks.corners, 0, 2).astype(np.int32)
-        arrays = {"air": air, "blocks": values.astype(dtype), "volumes": volumes.astype(dtype), "rows": rows}
-        return Cut(plan.build(), extra, near=tables, **jax.device_put(arrays | {"corners": corners_last}))
+        arrays = jax.device_put({"air": air, "volumes": volumes.astype(dtype), "rows": rows})
+        table = jax.device_put(values.reshape(1, -1, *blocks.shape).astype(storage))
+        shares = Windows.of([np.tile(corner.ravel(), len(values)) for corner in blocks.corners], table)
+        return Cut(plan.build(), extra, blocks=shares, near=tables, **arrays)
 
     spread = blocks.slots.size * math.prod(blocks.shape)
     entries = kernel.channels * close * len(blocks.slots) * math.prod(near.shape)

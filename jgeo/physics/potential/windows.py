@@ -1,7 +1,7 @@
 """A sparse matrix whose every row is a box of entries, all boxes of one size.
 
-Its product is a JAX primitive, for the sake of the transpose. Autodiff's would write out the whole table,
-scaled, and then scatter it. Adding each box in place takes half the time on a CPU, and no memory.
+Its product is a JAX primitive, so that each direction can take the form that is fast. Autodiff's transpose
+would write out the whole table, scaled, and then scatter it, in five times the time.
 """
 
 import functools
@@ -16,6 +16,8 @@ import numpy as np
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array, Float, UInt
+
+from jgeo.physics.loops import as_one_kernel
 
 Corners = UInt[Array, "n 3"]
 Table = Float[Array, "channels n layers north east"]
@@ -38,10 +40,26 @@ class Windows(eqx.Module):
         table = self.table if power == 1 else self.table.astype(values.dtype) ** power
         return _product.bind(self.corners, table, values, shape=values.shape, transposed=False)
 
+    def spread(self, rows: Rows, shape: tuple[int, ...]) -> Values:
+        """The transpose's product with `rows`: their boxes, summed into zeros of this shape."""
+        return _product.bind(self.corners, self.table, rows, shape=shape, transposed=True)
+
 
 def _boxes(corners: Corners, table: Any, values: Values) -> Table:
     numbers = jax.lax.GatherDimensionNumbers((0, 2, 3, 4), (), (1, 2, 3))
     return jax.lax.gather(values, corners, numbers, (len(values), *table.shape[2:]), mode="promise_in_bounds")
+
+
+def _strips(boxes: Array) -> list[tuple[int, Array]]:
+    """`boxes` in equal strips along the last axis, each with its offset. What two share is 0 in the second.
+
+    The compiler vectorises a loop of under 16 turns only if they fill the vectors.
+    """
+    width = boxes.shape[-1]
+    if width >= 16 or width == (lanes := 2 ** int(math.log2(width))):
+        return [(0, boxes)]
+    rest = jnp.where(np.arange(width - lanes, width) >= lanes, boxes[..., -lanes:], 0)
+    return [(0, boxes[..., :lanes]), (width - lanes, rest)]
 
 
 def _gathered(corners: Corners, table: Table, values: Values) -> Rows:
@@ -53,7 +71,9 @@ def _gathered(corners: Corners, table: Table, values: Values) -> Rows:
         here, entries = (
             jax.lax.dynamic_slice_in_dim(x, start, size, i) for i, x in enumerate((corners, table))
         )
-        return jnp.sum(entries.astype(values.dtype) * _boxes(here, table, values), axis=(0, 2, 3, 4))
+        terms = entries.astype(values.dtype) * _boxes(here, table, values)
+        strips = sum(strip for _, strip in _strips(terms))
+        return sum(jnp.unstack(strips, axis=2)).sum(axis=(0, 2, 3))  # type: ignore[union-attr]
 
     # Each part is stored a turn late: XLA would join the sum to its storing, and run that on one core.
     def turn(part: Array, carry: tuple[Rows, Rows]) -> tuple[Rows, Rows]:
@@ -74,13 +94,20 @@ def _scattered(corners: Corners, table: Table, rows: Rows, shape: tuple[int, ...
 
 
 def _added_in_turn(corners: Corners, table: Table, rows: Rows, shape: tuple[int, ...]) -> Values:
-    def add(row: Array, total: Values) -> Values:
-        start, box = (np.uint32(0), *corners[row]), table[:, row].astype(rows.dtype) * rows[row]
-        return jax.lax.dynamic_update_slice(
-            total, jax.lax.dynamic_slice(total, start, box.shape) + box, start
-        )
+    def loop(corners: Corners, table: Table, rows: Rows) -> Values:
+        def add(row: Array, total: Values) -> Values:
+            layer, north, east = corners[row]
+            for offset, strip in _strips(table[:, row].astype(rows.dtype) * rows[row]):
+                start = np.uint32(0), layer, north, east + np.uint32(offset)
+                there = jax.lax.dynamic_slice(total, start, strip.shape)
+                total = jax.lax.dynamic_update_slice(total, there + strip, start)
+            return total
 
-    return jax.lax.fori_loop(np.uint32(0), np.uint32(len(rows)), add, jnp.zeros(shape, rows.dtype))
+        return jax.lax.fori_loop(np.uint32(0), np.uint32(len(rows)), add, jnp.zeros(shape, rows.dtype))
+
+    if table.shape[2:] == shape[1:] or len(rows) == 1:  # the corners would go unread, or the loop be undone
+        return _scattered(corners, table, rows, shape)
+    return as_one_kernel(loop, corners, table, rows)
 
 
 def _lowering(transpose: Any) -> Any:

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.experimental.xla_metadata import set_xla_metadata
 from jaxtyping import Array, Bool, Float, Int
+
+from jgeo.physics.loops import as_one_kernel
 
 Index = tuple[Array, ...]
 Field = Float[Array, "*nodes shots"]
@@ -89,13 +89,7 @@ def sweep(update: Update, tables: Any, field: Field, lines: Span, *, reverse: bo
 
         return _repeat(jnp.int32(orders), one_order, field)
 
-    # XLA dispatches each operation in a loop's body separately, which costs more than a node's arithmetic,
-    # unless a call carries these attributes: then the whole call becomes one CPU kernel. XLA sets them itself
-    # on tiny loops; the flag that widens its choice would act on the whole process. They change only the
-    # speed. Such a kernel aborts the compiler if an argument goes unread, so the barrier stops constants
-    # being folded in.
-    field = jax.jit(one_round)(*lax.optimization_barrier((tables, field, lines)))
-    return set_xla_metadata(field, xla_cpu_small_call="true", inlineable="false")
+    return as_one_kernel(one_round, tables, field, lines)
 
 
 def _repeat(count: Array, body: Callable[[Array, Field], Field], field: Field) -> Field:
