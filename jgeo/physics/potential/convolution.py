@@ -1,5 +1,6 @@
 """The field of equal cells on level lattices of points: one 2D convolution a layer, by FFT."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable
@@ -15,6 +16,7 @@ from jgeo.physics.potential.prism import Kernel
 from jgeo.physics.potential.product import CHUNK, Cells, aligned, in_parallel, node_seconds, slices, tabulate
 
 AT_ONCE = 200_000  # spectral values up to which all layers are transformed together
+SPELT_OUT = 16  # terms of a sum, here or in the transpose, that are added one by one: that vectorises
 
 
 def fast_size(n: int) -> int:
@@ -65,7 +67,8 @@ class Convolution(eqx.Module):
         def term(spectrum: Array, pair: Array, halves: Array) -> Array:
             packed = jax.lax.complex(halves[0], halves[1])
             packed = jnp.fft.fft(jnp.fft.fft(packed, east).T, north)  # rows of zeros are never transformed
-            return prepare(spectrum.astype(dtype), pair) * packed
+            kernels = prepare(spectrum.astype(dtype), pair)
+            return jnp.stack([k * packed for k in kernels]) if planes <= SPELT_OUT else kernels * packed
 
         items = (
             self.spectra.reshape(-1, planes, east, north),
@@ -73,7 +76,8 @@ class Convolution(eqx.Module):
             jnp.pad(model, ((0, 0), (0, 2 * pairs - layers), (0, 0), (0, 0))).reshape(-1, 2, rows, columns),
         )
         if self.spectra.size <= AT_ONCE:
-            field = jax.vmap(term)(*items).sum(axis=0)
+            terms = jax.vmap(term)(*items)
+            field = functools.reduce(jnp.add, terms) if len(terms) <= SPELT_OUT else terms.sum(axis=0)
         else:  # a pair at a time stays in the cache
             zero = jnp.zeros((planes, east, north), dtype)
             field, _ = jax.lax.scan(lambda total, item: (total + term(*item), None), zero, items)
