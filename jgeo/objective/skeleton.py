@@ -68,6 +68,7 @@ def name_of(thing: Any) -> str:
 
 def _named(name: str) -> Any:
     module, _, attribute = name.partition(":")
-    if not module.startswith("jgeo.") or not hasattr(sys.modules.get(module), attribute):
+    thing = getattr(sys.modules.get(module), attribute, None)
+    if not module.startswith("jgeo.") or getattr(thing, "__module__", None) != module:
         raise Undescribable(name)
-    return getattr(sys.modules[module], attribute)
+    return thing

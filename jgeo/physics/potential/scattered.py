@@ -26,7 +26,7 @@ from jgeo.physics.potential.windows import Windows
 RULES = {1e-2: (4, 4), 1e-3: (6, 5), 1e-4: (6, 8), 1e-5: (8, 9), 1e-6: (10, 11)}
 COARSENING = 4
 HOLE = 2  # cells
-SINGLE_ABOVE = 2e7  # bytes of tables; larger ones are stored, though not applied, in float32
+SINGLE_ABOVE = 1e8  # bytes of tables; larger ones are stored, though not applied, in float32
 
 Spread = list[tuple[Any, Any]]  # terms of matrices along (northing, easting); None is the identity
 
