@@ -1,6 +1,6 @@
 """This jgeo beside the first release, as whole processes: field surveys, draped stations, a million cells.
 
-The release is taken from git. Each side runs with its own defaults, in turn, and short runs are repeated.
+The release is taken from git. Each side runs with its own defaults, in turn, and its median run counts.
 """
 
 import compileall
@@ -83,11 +83,11 @@ def main(names: list[str] | None = None) -> None:
             "hamersley": (lambda side: command(inputs("hamersley"), package=side), 3),
             # The median of five leaves out the first run, which fills the cache.
             "cached": (lambda side: command(inputs("hamersley"), package=side, cache=folder / "cache"), 5),
-            "queensland": (lambda side: command(inputs("queensland"), package=side), 1),
-            "draped": (lambda side: command(lines, package=side), 1),
-            "million": (lambda side: cold_process(SCALING, "1M", package=side), 1),
+            "queensland": (lambda side: command(inputs("queensland"), package=side), 3),
+            "draped": (lambda side: command(lines, package=side), 3),
+            "million": (lambda side: cold_process(SCALING, "1M", package=side), 3),
             # Whole cells under the ground, which are all that the release has.
-            "steps": (lambda side: cold_process(SCALING, "1M", *["steps"] * (side is None), package=side), 1),
+            "steps": (lambda side: cold_process(SCALING, "1M", *["steps"] * (side is None), package=side), 3),
         }
         for name in names or cases:
             print_table([beside(name, cases[name][0], old, cases[name][1])])

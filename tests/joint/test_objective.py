@@ -1,5 +1,7 @@
 """The public objective, couplings in physical units, and a user's own scheme and step."""
 
+from types import SimpleNamespace
+
 import blackjax
 import jax
 import jax.numpy as jnp
@@ -124,3 +126,25 @@ def test_a_step_and_a_search_can_be_replaced():
         2 * result.model.ravel(), np.linalg.lstsq(*profile.least_squares(problem, 5.0))[0]
     )
     assert result.model.shape == BODY.shape
+
+
+@pytest.mark.parametrize(
+    ("weight", "before", "now", "kept", "done"),
+    [
+        (1.0, 1.010, 1.015, True, False),
+        (1.0, 1.010, 1.025, True, True),  # another step of this size would pass the limit of 1.03
+        (0.0, 1.000, 1.025, True, False),  # the first step says nothing of the next
+        (1.0, 1.010, 1.040, False, True),
+        (0.0, 1.000, 1.040, False, False),
+    ],
+)
+def test_swelling_ends_the_heating(weight, before, now, kept, done):
+    facts = {"weight": None, "smooth": True, "kinship": 1.0, "base": SimpleNamespace(guides={})}
+    system = SimpleNamespace(**facts, fitted=lambda _: True, growth=lambda unknowns: unknowns["size"])
+    blank = jgeo.JointState(*[jnp.zeros(())] * 13)
+    state, trial = (
+        blank.replace(unknowns={"size": jnp.array(size)}, coupling=jnp.array(tie), weight=jnp.array(w))
+        for size, tie, w in ((before, 0.5, weight), (now, 0.1, 4.0))
+    )
+    new = jgeo.Sequential().temper(system, state, trial)
+    assert (new.weight == 4, new.done) == (kept, done)

@@ -48,7 +48,9 @@ def test_a_later_process_traces_nothing_and_gets_the_same(folder):
     values = model()
     first, second = (run(folder, jgeo.Smoothness(), values, MESH) for _ in range(2))
     assert len(TRACED) == 1
-    assert first["value"] == second["value"] == pytest.approx(float(jgeo.Smoothness()(values, MESH)), rel=1e-12)
+    assert (
+        first["value"] == second["value"] == pytest.approx(float(jgeo.Smoothness()(values, MESH)), rel=1e-12)
+    )
     assert second["mesh"] is MESH and second["model"] is values
     assert (second["weak"] * np.float32(1)).dtype == np.float32 and second["weak"] == 6
 

@@ -26,6 +26,17 @@ for method in ("dense", "recomputed"):
     assert any(share(leaf) == 0.5 for leaf in jax.tree.leaves(split.forward))
     np.testing.assert_allclose(split.forward(truth), plain.data, rtol=1e-12)
 
+hilly = jgeo.Mesh(mesh.widths, ground=-1.0 - np.indices(mesh.shape[1:]).sum(axis=0))
+cut = jgeo.Gravity(hilly, stations + 0.3, method="fft-interpolated")
+plain = jgeo.Problem(cut, cut(truth), 0.002)
+split, solver = jgeo.studies.shard(plain), jgeo.GaussNewton(alpha=3.0, tolerance=1e-8)
+np.testing.assert_allclose(jgeo.invert(split, solver).model, jgeo.invert(plain, solver).model, atol=1e-6)
+
+picks = jgeo.Picks(np.c_[np.linspace(2, 78, 5), np.zeros(5)], *np.nonzero(1 - np.eye(5)))
+rays, speed = jgeo.Traveltime(mesh, picks), 1000.0 + 100 * np.indices(mesh.shape)[0]
+plain = jgeo.Problem(rays, rays(speed), 1e-4, reference=1.05 * speed, bounds=(300, None))
+assert jgeo.invert(jgeo.studies.shard(plain)).fitted
+
 plain, split = problems("fft")
 assert share(max(jax.tree.leaves(split.forward), key=np.size)) == 0.5
 program = jax.jit(lambda f, m: f(m)).lower(split.forward, split.start).compile().as_text()

@@ -117,6 +117,13 @@ def _lowering(transpose: Any) -> Any:
     return mlir.lower_fun(product, multiple_results=False)
 
 
+def _on_cpu(context: Any, *arguments: Any, **options: Any) -> Any:
+    alone = (
+        getattr(context.module_context.axis_context, "num_devices", 0) == 1
+    )  # a kernel cannot span devices
+    return _lowering(_added_in_turn if alone else _scattered)(context, *arguments, **options)
+
+
 def _result(corners: Any, table: Any, x: Any, *, shape: tuple[int, ...], transposed: bool) -> Any:
     return jax.core.ShapedArray(shape if transposed else corners.shape[:1], x.dtype)
 
@@ -147,7 +154,7 @@ _product = Primitive("jgeo_windows")
 _product.def_abstract_eval(_result)
 _product.def_impl(_eagerly)
 mlir.register_lowering(_product, _lowering(_scattered))
-mlir.register_lowering(_product, _lowering(_added_in_turn), platform="cpu")
+mlir.register_lowering(_product, _on_cpu, platform="cpu")
 ad.defjvp(
     _product,
     None,

@@ -74,3 +74,9 @@ def test_batches_of_values_and_of_tables_match_a_loop():
     np.testing.assert_allclose(scaled, np.outer(factors**2, expected))
     slope = jax.grad(lambda x: jnp.sum(jax.vmap(matrix, -1)(x) @ rows))(batch)
     np.testing.assert_allclose(slope[..., 1], np.tensordot(rows, dense, 1), atol=1e-12)
+
+
+def test_on_one_device_the_transpose_writes_no_table_out():
+    matrix, _, values, rows = drawn(2000, (4, 6, 11), (1, 1, 2))
+    program = jax.jit(transposed).lower(matrix, values, rows).compile()
+    assert program.memory_analysis().temp_size_in_bytes < matrix.table.nbytes / 20
