@@ -112,7 +112,7 @@ def _traced(function: Callable[..., Any], bones: Any, parts: list[Any], file: Pa
 
     try:
         stored = _unbound(jax.export.export(jax.jit(flat))(*filter(eqx.is_array, parts))).serialize()
-    except (Undescribable, NotImplementedError, ValueError):  # such as a call to the host
+    except Exception:  # such as a call to the host. If the fault is real, tracing afresh will raise it
         return None
     with contextlib.suppress(OSError), atomic_path(file) as temporary:  # noqa: SIM117
         with zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED) as archive:
