@@ -139,7 +139,7 @@ def _read(file: Path) -> tuple[Any, Any] | None:
 
 def _program(stored: bytearray, layout: dict[str, Any], options: dict[str, Any]) -> Program:
     # Its results are committed to the device. Unless all arguments count as such, it would compile again.
-    here = jax.sharding.SingleDeviceSharding(jax.local_devices()[0])
+    here = jax.sharding.make_single_device_sharding(jax.local_devices()[0])
     run = jax.jit(jax.export.deserialize(stored).call, in_shardings=here, compiler_options=options)
 
     def program(parts: list[Any]) -> Any:
