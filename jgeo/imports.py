@@ -11,9 +11,8 @@ def import_quickly(*modules: str) -> None:
         for module in modules:
             importlib.import_module(module)
     finally:
-        if (
-            not gc.get_freeze_count()
-        ):  # there and back moves every object to the oldest generation, unsearched
+        # There and back moves every object to the oldest generation, unsearched.
+        if not gc.get_freeze_count():
             gc.freeze()
             gc.unfreeze()
         if collecting:

@@ -20,7 +20,7 @@ class Gridded(Product):
         return pick(self.convolution(model).ravel(), self.index)
 
     def squares(self, weights: Float[Array, " n"], like: Cells) -> Cells:
-        return jax.grad(lambda m: weights @ self.convolution.squared(m).ravel()[self.index])(like)
+        return jax.grad(lambda m: weights @ pick(self.convolution.squared(m).ravel(), self.index))(like)
 
 
 def classes(values: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:

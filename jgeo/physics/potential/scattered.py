@@ -78,7 +78,7 @@ class Scattered(Product):
             parts = [tier.squared(model, None if i else self.hole) for i, tier in enumerate(self.tiers)]
             if self.filling is not None:
                 parts.append(self.filling(model, power=2))
-            return jnp.vdot(weights, sum(parts[1:], parts[0])[self.rank])
+            return jnp.vdot(weights, pick(sum(parts[1:], parts[0]), self.rank))
 
         return jax.grad(total)(like)
 

@@ -1,7 +1,7 @@
 """A sparse matrix whose every row is a box of entries, all boxes of one size.
 
 Its product is a JAX primitive, so that each direction can take the form that is fast. Autodiff's transpose
-would write out the whole table, scaled, and then scatter it, in five times the time.
+would write out the whole table, scaled, and then scatter it, in several times the time.
 """
 
 import functools
@@ -118,9 +118,8 @@ def _lowering(transpose: Any) -> Any:
 
 
 def _on_cpu(context: Any, *arguments: Any, **options: Any) -> Any:
-    alone = (
-        getattr(context.module_context.axis_context, "num_devices", 0) == 1
-    )  # a kernel cannot span devices
+    # `as_one_kernel` cannot see the devices from here, as the primitive's types carry no sharding.
+    alone = getattr(context.module_context.axis_context, "num_devices", 0) == 1
     return _lowering(_added_in_turn if alone else _scattered)(context, *arguments, **options)
 
 
